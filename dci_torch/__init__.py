@@ -1,0 +1,53 @@
+"""Dynamic Channel Identification: classify EEG from the channels that can be trusted right now."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dci_torch.data.groups import make_groups as make_groups
+    from dci_torch.data.readers import read_recording as read_recording
+    from dci_torch.data.recording import Recording as Recording
+    from dci_torch.data.splits import Split as Split
+    from dci_torch.decoding.decoder import Decoder as Decoder
+    from dci_torch.decoding.recipe import Recipe as Recipe
+    from dci_torch.errors import InputError as InputError
+    from dci_torch.features.fractal import correlation_dimension as correlation_dimension
+    from dci_torch.models.dag import DAGClassifier as DAGClassifier
+    from dci_torch.models.dci import DCIClassifier as DCIClassifier
+    from dci_torch.models.screening import ScreeningClassifier as ScreeningClassifier
+    from dci_torch.models.static import StaticClassifier as StaticClassifier
+    from dci_torch.stream import Stream as Stream
+    from dci_torch.training.runner import cross_validate as cross_validate
+    from dci_torch.training.runner import fit as fit
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `--help` does not wait for torch.
+_HOMES = {
+    "DAGClassifier": "models.dag",
+    "DCIClassifier": "models.dci",
+    "Decoder": "decoding.decoder",
+    "InputError": "errors",
+    "Recipe": "decoding.recipe",
+    "Recording": "data.recording",
+    "ScreeningClassifier": "models.screening",
+    "Split": "data.splits",
+    "StaticClassifier": "models.static",
+    "Stream": "stream",
+    "correlation_dimension": "features.fractal",
+    "cross_validate": "training.runner",
+    "fit": "training.runner",
+    "make_groups": "data.groups",
+    "read_recording": "data.readers",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dci_torch' has no attribute {name!r}")
+    return getattr(import_module(f"dci_torch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

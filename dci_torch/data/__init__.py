@@ -1,0 +1,1 @@
+"""Recordings, their channels and labels, and the windows and folds cut from them."""

@@ -1,0 +1,138 @@
+"""Standard channel names, and where those channels lie on the scalp."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import mne
+import numpy as np
+
+NEUROSCAN_64 = tuple(
+    """Fp1 Fpz Fp2 AF3 AF4 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCz FC2 FC4 FC6 FT8
+    T7 C5 C3 C1 Cz C2 C4 C6 T8 M1 TP7 CP5 CP3 CP1 CPz CP2 CP4 CP6 TP8 M2
+    P7 P5 P3 P1 Pz P2 P4 P6 P8 PO7 PO5 PO3 POz PO4 PO6 PO8 CB1 O1 Oz O2 CB2""".split()  # noqa: SIM905
+)
+
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_EARS = ("A1", "A2")
+_REFERENCE = re.compile(r"REF\w*|LE|RE|AR|AVG?|CAR|CMS|GND|(?:[AM][12]\+?)+|A12", re.IGNORECASE)
+_PREFIX = re.compile(r"^(?:EEG|RAW)(?:[\s._:-]+|(?=[A-Z]))", re.IGNORECASE)
+UNIT_SUFFIX = re.compile(r"\s*(?:[(\[]\s*|[\s_])([uµμmn]?V)\s*[)\]]?$", re.IGNORECASE)
+# Whole words that mark a channel or a table's column as something other than EEG.
+_OTHER = re.compile(
+    r"""(?:^|[^A-Z])(?:
+    [VHLR]?EOG\w*|[VH]EO[ULR]?|[LR]OC|E[CK]G\w*|EMG\w*|CHIN|LEG|EAR|NOSE|POL|S[AP]O2|RESP\w*|PLETH
+    |PULSE|PPG|HR|GSR|EDA|ERG|TEMP\w*|FLOW|SNORE|THOR\w*|ABD\w*|PHOTIC|DC|AUX\w*|MISC|STATUS|STI\w*
+    |TRIG\w*|MARK\w*|EVENTS?|ANNOTATIONS?|ACC\w*|GYRO\w*|MAG\w*|MOT|ANALOG|DIGITAL|OTHER|USED
+    |\w*COUNTER|COUNT|INDEX|IDX|SAMPLES?|PACKETS?|PACKAGE|ID|ROW|UNNAMED|\w*TIME\w*|DATE|BATTERY\w*
+    |INTERPOLATED|\w*CQ|EQ|PM|POW|HSI|QUALITY|HEADBANDON|ELEMENTS|DELTA|THETA|ALPHA|BETA|GAMMA
+    |SUBJECT|TRIAL|SESSION|RUN|EPOCH|SYNC
+    )(?:$|[^A-Z])""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def montage_positions(montage: mne.channels.DigMontage) -> dict[str, np.ndarray]:
+    """Each channel's (3,) position in the head frame, in metres."""
+    info = mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage, verbose="error")
+    return {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+
+
+@cache
+def standard_positions() -> dict[str, np.ndarray]:
+    positions = montage_positions(mne.channels.make_standard_montage("colin27_1005"))
+    # Neuroscan's cerebellar leads are in no montage. They lie below and outside O1 and O2.
+    positions["CB1"] = (positions["PO9"] + positions["I1"] + positions["O1"]) / 3
+    positions["CB2"] = (positions["PO10"] + positions["I2"] + positions["O2"]) / 3
+    return positions
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    return {name.upper(): name for name in standard_positions()} | _OLD_NAMES
+
+
+def _electrodes(name: str) -> list[str]:
+    """The one or two electrodes that a name speaks of, in standard spelling where it is known."""
+    bare = _PREFIX.sub("", UNIT_SUFFIX.sub("", name.strip(" .'\"\x00"))) or name
+    parts = [part.strip(" .") for part in re.split(r"[-–:_/ ]+", bare, maxsplit=1)]
+    if parts[0].upper() not in _spellings():
+        return [re.sub(r"\s+", "_", re.sub(r"(?i)-REF$", "", bare))]
+    return [_spellings().get(part.upper(), part.replace(" ", "_")) for part in parts if part]
+
+
+def standard_name(name: str) -> str:
+    """`EEG FP1-Ref` is Fp1, `T5.` is P7, and the bipolar `FP1-T3` is Fp1-T7."""
+    first, *rest = _electrodes(name)
+    referential = not rest or _REFERENCE.fullmatch(rest[0]) or rest[0].upper() == "EEG"
+    return first if referential else f"{first}-{rest[0]}"
+
+
+def scalp_channels(names: Sequence[str], rename: Mapping[str, str]) -> dict[str, str]:
+    """Map the EEG channels among `names` to their standard names, and leave out the rest."""
+    found = {
+        name: standard_name(rename.get(name, name))
+        for name in names
+        if name in rename or (name.strip(" .-") and not _OTHER.search(name))
+    }
+    references = {name.partition("-")[2] for name in found.values()}
+    if len(found) > 2 and len(references) == 1 and references <= standard_positions().keys():
+        found = {old: new.partition("-")[0] for old, new in found.items()}  # all against Cz, say
+    if {"P", "P8", "T7", "AF3"} <= set(found.values()) and "P7" not in found.values():
+        found = {old: "P7" if new == "P" else new for old, new in found.items()}  # Emotiv
+    if is_standard_cap(list(found.values())):
+        found = {
+            old: new
+            for old, new in found.items()
+            if old in rename or (new not in _EARS and (_is_known(new) or _PREFIX.match(old)))
+        }
+    # C3-A1 beside C3-A2, or T3 beside T7: the newer or first name wins, the other stays as it was.
+    repeats = Counter(found.values())
+    for old, new in sorted(found.items(), key=lambda pair: pair[1].upper() in pair[0].upper()):
+        if repeats[new] > 1:
+            repeats[new] -= 1
+            found[old] = old.replace(" ", "_") + ("'" if old == new else "")
+    return found
+
+
+def _is_known(name: str) -> bool:
+    return all(part in standard_positions() for part in name.split("-")[:2])
+
+
+def is_standard_cap(names: Sequence[str]) -> bool:
+    """Whether names follow the 10-05 system. BioSemi's A1 to H32 match it only here and there."""
+    lettered = len(names) > 8 and all(re.fullmatch(r"[A-H]\d+", name) for name in names)
+    biosemi = lettered and "A3" in names
+    return not biosemi and 2 * sum(map(_is_known, names)) >= len(names)
+
+
+def locate(names: Sequence[str], known: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+    """(n_channels, 3) positions, NaN where unknown. `known` goes before the standard ones."""
+    table = {**(standard_positions() if is_standard_cap(names) else {}), **(known or {})}
+    return np.array([table.get(name, np.full(3, np.nan)) for name in names]).reshape(-1, 3)
+
+
+_ROWS = {"Fp": 0, "AF": 1, "F": 2, "FT": 3, "FC": 3, "T": 4, "C": 4, "TP": 5, "CP": 5}
+_ROWS |= {"P": 6, "PO": 7, "O": 8, "I": 9}
+_OFF_GRID = {"M1": (5, -5), "M2": (5, 5), "CB1": (8, -2), "CB2": (8, 2)}
+
+
+def grid_cell(name: str) -> tuple[int, int] | None:
+    """A 10-10 channel's row, from the front, and column, negative on the left."""
+    match = re.fullmatch(r"([A-Za-z]+?)(z|10|[1-9])", name)
+    if not match or match[1] not in _ROWS:
+        return _OFF_GRID.get(name)
+    number = 0 if match[2] == "z" else int(match[2])
+    return _ROWS[match[1]], -(number + 1) // 2 if number % 2 else number // 2
+
+
+def cap_order(names: Sequence[str]) -> list[str]:
+    """Front to back and left to right, else by name: a file's own order must change nothing."""
+    standard = is_standard_cap(names)
+
+    def key(name: str) -> tuple[tuple[int, int], str, str]:
+        cell = grid_cell(name) if standard else None
+        return cell or (99, 0), re.sub(r"\d+", lambda digits: digits[0].zfill(6), name), name
+
+    return sorted(names, key=key)

@@ -1,0 +1,110 @@
+"""Public data sets from PhysioNet: found under `data.root`, or downloaded once."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pooch
+
+from dci_torch.data.files import Subjects, load_rows, pick_subjects
+from dci_torch.data.labels import Labelling
+from dci_torch.data.manifest import Row
+from dci_torch.data.recording import Recording
+from dci_torch.data.source import ReadOptions
+from dci_torch.errors import InputError
+from dci_torch.storage import user_cache
+
+log = logging.getLogger(__name__)
+
+PHYSIONET = "https://physionet.org/files"
+_CHECKSUMS = "SHA256SUMS.txt"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`files` maps each subject's file pattern to its label; `events` labels by annotation."""
+
+    project: str
+    subjects: Sequence[str]
+    files: dict[str, str]
+    events: dict[str, str] | None = None
+
+    def rows(self, root: Path, subjects: Sequence[str], seconds: float | None) -> list[Row]:
+        return [
+            Row(root / name, name, subject, label, stop=seconds)
+            for subject in subjects
+            for pattern, label in self.files.items()
+            if (name := pattern.format(subject))
+        ]
+
+
+_EEGBCI = [f"S{number:03}" for number in range(1, 110)]
+DATASETS = {
+    # The run number gives the label: one subject's annotations are wrong in both runs.
+    "eegbci_eyes": Dataset(
+        "eegmmidb", _EEGBCI, {"{0}/{0}R01.edf": "open", "{0}/{0}R02.edf": "closed"}
+    ),
+    "eegbci_motor": Dataset(
+        "eegmmidb",
+        _EEGBCI,
+        {f"{{0}}/{{0}}R{run:02}.edf": "" for run in (4, 8, 12)},
+        {"T0": "rest", "T1": "left", "T2": "right"},
+    ),
+    "eegmat": Dataset(
+        "eegmat",
+        [f"Subject{number:02}" for number in range(36)],
+        {"{0}_1.edf": "rest", "{0}_2.edf": "arithmetic"},
+    ),
+}
+
+
+def load_physionet(
+    name: str,
+    root: Path | None = None,
+    subjects: Subjects = None,
+    seconds: float | None = None,
+    mirror: str = PHYSIONET,
+) -> list[Recording]:
+    """Load a data set, keeping the first `seconds` of each recording."""
+    dataset = DATASETS[name]
+    wanted = pick_subjects(dataset.subjects, subjects)
+    if root is None:
+        root = user_cache() / dataset.project
+        names = [row.name for row in dataset.rows(root, wanted, seconds)]
+        download(f"{mirror}/{dataset.project}/1.0.0", names, root)
+    elif (root / dataset.project).is_dir():
+        root = root / dataset.project
+    rows = dataset.rows(root, wanted, seconds)
+    if subjects is None:
+        present = {row.subject for row in rows if row.path.exists()}
+        if not present:
+            raise InputError(
+                f"data.root={root} holds no {name} files, such as {rows[0].name}. "
+                "Correct it, or leave it out to download them."
+            )
+        rows = [row for row in rows if row.subject in present]
+    return load_rows(rows, ReadOptions(), Labelling(events=dataset.events))
+
+
+def download(url: str, names: Sequence[str], folder: Path) -> None:
+    """Fetch the files that `folder` lacks. Each appears only once its checksum is right."""
+    missing = [name for name in names if not (folder / name).exists()]
+    if not missing:
+        return
+    log.info("Downloading %d files from %s into %s.", len(missing), url, folder)
+    pooch.get_logger().setLevel("WARNING")
+    name, listed = _CHECKSUMS, folder / _CHECKSUMS
+    try:
+        listed.unlink(missing_ok=True)
+        pooch.retrieve(f"{url}/{name}", None, name, folder)
+        sums = {path: code for code, path in map(str.split, listed.read_text().splitlines())}
+        for name in missing:
+            target = folder / name
+            pooch.retrieve(f"{url}/{name}", sums[name], target.name, target.parent, progressbar=True)
+    except (OSError, ValueError, KeyError) as error:
+        cause = "cannot be fetched" if isinstance(error, OSError) else "fails its check"
+        raise InputError(
+            f"{url}/{name} {cause}. Try again, or put the files (such as {missing[0]}) "
+            f"in {folder}, or set data.root to a folder that holds them."
+        ) from None

@@ -1,0 +1,148 @@
+"""A recording whose samples are read on demand, with its labels and its gaps."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from dci_torch.data.labels import Labelling
+from dci_torch.data.source import GAP, ReadOptions, Source, Span, standardise
+from dci_torch.errors import InputError
+
+_BREAK = re.compile(rf"{GAP}|(EDGE |BAD )?boundary|New Segment.*", re.IGNORECASE)
+
+
+class Fault(NamedTuple):
+    """A simulated artefact: its kind, the channels it hits, and its seconds."""
+
+    kind: str
+    channels: tuple[str, ...]
+    start: float
+    stop: float
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Times are in seconds from the first sample."""
+
+    name: str
+    subject: str
+    channels: tuple[str, ...]
+    sfreq: float
+    n_times: int
+    # (first sample, one past the last) -> (n_channels, n_times) in volts; NaN where there are none.
+    read: Callable[[int, int], np.ndarray] = field(repr=False)
+    # What identifies the samples, for the cache. A path stands for its file's content.
+    identity: tuple[object, ...] | None = field(default=None, repr=False)
+    labels: tuple[Span, ...] = field(default=(), repr=False)
+    bad: tuple[Span, ...] = ()
+    gaps: tuple[Span, ...] = ()
+    padding: tuple[Span, ...] = ()
+    crop: tuple[float, float] | None = None
+    positions: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    left_out: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    faults: tuple[Fault, ...] = field(default=(), repr=False)
+
+    @property
+    def duration(self) -> float:
+        return self.n_times / self.sfreq
+
+    @classmethod
+    def from_mne(
+        cls,
+        instance: Any,
+        name: str = "recording",
+        subject: str | None = None,
+        label: str | None = None,
+        events: Mapping[Any, str] | None = None,
+    ) -> "Recording":
+        """Wrap an MNE `Raw` or `Epochs`.
+
+        `label` names the state of the whole recording. Without it the annotations, or the epochs'
+        event names, are the labels; `events` maps them to class names.
+        """
+        if isinstance(instance, mne.BaseEpochs):
+            source = Source.from_epochs(instance)
+        elif isinstance(instance, mne.io.BaseRaw):
+            source = Source(instance)
+        else:
+            raise InputError(f"{name}: {type(instance).__name__} is no MNE Raw or Epochs object.")
+        recording = cls.from_source(source, name, subject, ReadOptions(), Labelling(events=events))
+        if label is None:
+            return recording
+        return replace(recording, labels=(Span(0, recording.duration, str(label)),))
+
+    @classmethod
+    def from_source(
+        cls,
+        source: Source,
+        name: str,
+        subject: str | None,
+        options: ReadOptions,
+        labelling: Labelling | None,
+    ) -> "Recording":
+        raw, eeg = source.raw, standardise(source, name, options)
+        picks = [raw.ch_names.index(channel) for channel in eeg.names]
+        gain = np.where([old in raw.info["bads"] for old in eeg.names], np.nan, eeg.scale)[:, None]
+
+        def read(start: int, stop: int) -> np.ndarray:
+            try:
+                return raw.get_data(picks, start, stop, verbose="error") * gain
+            except (OSError, ValueError, RuntimeError, IndexError, AssertionError) as error:
+                raise InputError(
+                    f"{name}: the samples after {start / sfreq:g} s cannot be read ({error}). "
+                    "Copy or export the file again."
+                ) from None
+
+        sfreq, n_times, marks = float(raw.info["sfreq"]), int(raw.n_times), source.annotations()
+        padding = _flat_ends(read, n_times, sfreq, name)
+        notes = [*source.notes, *eeg.notes]
+        if padding:
+            notes.append("flat padding at the ends is left out")
+        if marked := [new for old, new in eeg.names.items() if old in raw.info["bads"]]:
+            notes.append(f"marked as bad and not used: {' '.join(marked)}")
+        gaps = [mark for mark in marks if _BREAK.fullmatch(mark.label)]
+        # EEGLAB's boundary lasts as long as the data that were cut out, which are not there.
+        gaps = [gap if gap.label == GAP else gap._replace(stop=gap.start) for gap in gaps]
+        marks = [mark for mark in marks if not _BREAK.fullmatch(mark.label)]
+        bad = [mark for mark in marks if mark.label.lower().startswith("bad")]
+        events = [mark for mark in marks if not mark.label.lower().startswith("bad")]
+        return cls(
+            name=name,
+            subject=subject or name,
+            channels=tuple(eeg.names.values()),
+            sfreq=sfreq,
+            n_times=n_times,
+            read=read,
+            identity=(*source.files, eeg.names, gain, sfreq, options) if source.files else None,
+            labels=tuple(labelling.spans(source, events, name)) if labelling else (),
+            bad=tuple(bad),
+            gaps=tuple(gaps),
+            padding=padding,
+            positions=eeg.positions,
+            left_out=tuple(channel for channel in source.all_names if channel not in eeg.names),
+            notes=tuple(notes),
+        )
+
+
+def _flat_ends(
+    read: Callable[[int, int], np.ndarray], n_times: int, sfreq: float, name: str
+) -> tuple[Span, ...]:
+    """The stretches at both ends in which no channel moves: writers fill the last record so."""
+    block = max(2, int(4 * sfreq))
+
+    def moves(first: int) -> np.ndarray:
+        samples = np.nan_to_num(read(first, min(n_times, first + block + 1)))
+        return first + np.flatnonzero(np.diff(samples).any(axis=0))
+
+    firsts = range(0, n_times, block)
+    begin = next((int(found[0]) for found in map(moves, firsts) if len(found)), None)
+    if begin is None:
+        raise InputError(f"{name}: every channel is flat, empty or marked bad. Check the export.")
+    end = next(int(found[-1]) + 1 for found in map(moves, reversed(firsts)) if len(found))
+    ends = (Span(0, (begin + 1) / sfreq), Span(end / sfreq, n_times / sfreq))
+    return tuple(span for span in ends if (span.stop - span.start) * sfreq > 3)

@@ -1,0 +1,149 @@
+"""A simulated alertness study, shaped like the one in the DCI paper."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, signal
+
+from dci_torch.data.channels import NEUROSCAN_64, locate
+from dci_torch.data.corrupt import ARTEFACTS
+from dci_torch.data.recording import Fault, Recording
+from dci_torch.data.source import Span
+from dci_torch.errors import check_count, check_number
+
+
+class State(NamedTuple):
+    share: float  # of the time, as in the paper
+    centre: str  # of the region that carries its rhythm
+    band: tuple[float, float]
+
+
+STATES = {
+    "engaged": State(0.382, "AF4", (15, 25)),
+    "calm": State(0.207, "O1", (8.5, 11.5)),
+    "drowsy": State(0.359, "P4", (4.5, 7.5)),
+    "sleep": State(0.052, "C3", (1.0, 3.5)),
+}
+_REGION_METRES = 0.045
+# A rhythm's amplitude over the background's in its band: in its region, and all over the scalp.
+_LOCAL, _DIFFUSE = 1.7, 0.62
+_MICROVOLTS = 15.0
+
+
+def _closeness(centre: str, metres: float) -> np.ndarray:
+    """(n_channels,) a Gaussian of each channel's distance from `centre`."""
+    positions = locate(NEUROSCAN_64)
+    distance = np.linalg.norm(positions - positions[NEUROSCAN_64.index(centre)], axis=1)
+    return np.exp(-0.5 * (distance / metres) ** 2).astype(np.float32)
+
+
+def planted_region(state: str) -> list[str]:
+    """The channels that get at least half the amplitude of a state's rhythm."""
+    near = _closeness(STATES[state].centre, _REGION_METRES) >= 0.5
+    return [name for name, inside in zip(NEUROSCAN_64, near, strict=True) if inside]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The paper's size is 10 subjects of 60 minutes."""
+
+    n_subjects: int = 6
+    minutes: float = 8.0
+    sfreq: float = 200.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_count("data.n_subjects", self.n_subjects, most=1000)
+        check_number("data.minutes", self.minutes, 0.5, 240)
+        check_number("data.sfreq", self.sfreq, 64, 1000)
+        check_count("data.seed", self.seed, 0, 2**32 - 1)
+
+    @property
+    def n_times(self) -> int:
+        return round(60 * self.minutes * self.sfreq)
+
+    def recordings(self) -> list[Recording]:
+        """One for each subject. The signal is made when it is first read."""
+        return [self._recording(subject) for subject in range(self.n_subjects)]
+
+    def _recording(self, subject: int) -> Recording:
+        return Recording(
+            name=f"simulated-{subject + 1:02}",
+            subject=f"S{subject + 1:02}",
+            channels=NEUROSCAN_64,
+            sfreq=float(self.sfreq),
+            n_times=self.n_times,
+            read=lambda start, stop: _signal(self, subject)[:, start:stop].astype(float) * 1e-6,
+            identity=(self, subject),
+            labels=self.episodes(subject),
+            faults=self.faults(subject),
+        )
+
+    def episodes(self, subject: int) -> tuple[Span, ...]:
+        """Each state's share of the time, in shuffled episodes of about a minute."""
+        rng, total = np.random.default_rng([self.seed, subject, 0]), 60 * self.minutes
+        pieces = [
+            (name, total * state.share * part)
+            for name, state in STATES.items()
+            for part in rng.dirichlet(np.full(max(1, round(total * state.share / 55)), 12.0))
+        ]
+        order = rng.permutation(len(pieces))
+        edges = np.cumsum([0, *(pieces[i][1] for i in order)]).round(2).tolist()
+        return tuple(Span(edges[n], edges[n + 1], pieces[i][0]) for n, i in enumerate(order))
+
+    def faults(self, subject: int) -> tuple[Fault, ...]:
+        rng, faults = np.random.default_rng([self.seed, subject, 1]), []
+        for kind, per_minute, seconds, sites in (
+            ("blink", 6, 0.3, [("Fp1", "Fpz", "Fp2", "AF3", "AF4")]),
+            ("muscle", 1, 2.0, [("FT7", "T7", "TP7"), ("FT8", "T8", "TP8")]),
+            ("loose", 0.3, 20.0, [(name,) for name in NEUROSCAN_64]),
+        ):
+            for start in rng.uniform(0, 60 * self.minutes - seconds, round(per_minute * self.minutes)):
+                faults.append(Fault(kind, sites[rng.integers(len(sites))], start, start + seconds))
+        return tuple(faults)
+
+
+@lru_cache(maxsize=1)
+def _signal(study: Simulation, subject: int) -> np.ndarray:
+    """(n_channels, n_times) microvolts."""
+    rng, n_times = np.random.default_rng([study.seed, subject, 2]), study.n_times
+    n_channels, frequencies = len(NEUROSCAN_64), fft.rfftfreq(n_times, 1 / study.sfreq)
+    pink = np.maximum(frequencies, 0.7) ** -rng.normal(0.6, 0.02)
+    pink /= np.sqrt(np.mean(pink**2))
+
+    def noise(count: int, spectrum: np.ndarray) -> np.ndarray:
+        white = rng.standard_normal((count, n_times), np.float32)
+        return fft.irfft(fft.rfft(white) * spectrum.astype(np.float32), n_times)
+
+    def waxing(depth: float) -> np.ndarray:
+        knots = rng.normal(0, depth, int(20 * study.minutes) + 2)
+        slow = np.interp(np.linspace(0, len(knots) - 1, n_times), np.arange(len(knots)), knots)
+        return np.exp(slow).astype(np.float32)
+
+    mixing = np.stack([_closeness(name, 0.025) for name in NEUROSCAN_64])
+    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
+    eeg = mixing @ noise(n_channels, pink) * waxing(0.08)
+    shift = rng.normal(1, 0.03)
+    for name, state in STATES.items():
+        present = np.zeros(n_times, np.float32)
+        for start, stop, label in study.episodes(subject):
+            present[round(start * study.sfreq) : round(stop * study.sfreq)] = label == name
+        band = pink * (state.band[0] * shift < frequencies) * (frequencies < state.band[1] * shift)
+        local = _LOCAL * rng.lognormal(0, 0.15) * _closeness(state.centre, _REGION_METRES)
+        eeg += local[:, None] * (noise(1, band) * (0.2 + 0.8 * present) * waxing(0.3))
+        eeg += mixing @ noise(n_channels, band) * (_DIFFUSE * present * waxing(0.25))
+    eeg += 0.2 * rng.standard_normal(eeg.shape, np.float32)
+    eeg *= rng.lognormal(0, 0.05, (n_channels, 1)) * rng.lognormal(0, 0.1)
+    for fault in study.faults(subject):
+        rows = [NEUROSCAN_64.index(name) for name in fault.channels]
+        begin, end = round(fault.start * study.sfreq), round(fault.stop * study.sfreq)
+        times = np.tile(np.arange(end - begin) / study.sfreq, (len(rows), 1))
+        if fault.kind == "blink":
+            eeg[rows, begin:end] += 8 * signal.windows.hann(end - begin)
+        else:
+            kinds = ["muscle"] if fault.kind == "muscle" else ["noise", "drift", "pops"]
+            eeg[rows, begin:end] += 3 * sum(ARTEFACTS[k](rng, times, study.sfreq) for k in kinds)
+    eeg *= _MICROVOLTS
+    return eeg

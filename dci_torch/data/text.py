@@ -1,0 +1,96 @@
+"""Text files as spreadsheets, devices and people write them."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from dci_torch.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_HEAD_BYTES = 2**22
+LEGACY = "cp1252"
+NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+
+
+def check_file(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"{path}: no such file. Check the path.")
+    if not path.is_file():
+        raise InputError(f"{path}: not a regular file. Give the file itself.")
+    if path.stat().st_size == 0:
+        raise InputError(f"{path}: the file is empty. Copy or export it again.")
+
+
+def find_encoding(path: Path, given: str | None = None) -> str:
+    """The encoding that the file marks, else UTF-8 if it is valid, else `given` or Windows-1252."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook, not text. Save it as CSV.")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for encoding in ("utf-8-sig", given or LEGACY):
+        try:
+            with path.open(encoding=encoding) as text:
+                while text.read(_HEAD_BYTES):
+                    pass
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise InputError(f"data.encoding={given} is unknown. Try cp1250 or cp932.") from None
+        return encoding
+    raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8, or set data.encoding.")
+
+
+def read_lines(path: Path, encoding: str, most: int) -> list[str]:
+    """The first `most` lines, without their endings."""
+    try:
+        with path.open(encoding=encoding) as file:
+            lines = [file.readline(_HEAD_BYTES) for _ in range(most)]
+    except UnicodeError:
+        raise InputError(f"{path}: not valid {encoding} text. Save it as UTF-8.") from None
+    return [line.rstrip("\n").replace("\x00", "").lstrip("\ufeff") for line in lines if line]
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> list[list[str]]:
+    """The trimmed cells of each line."""
+    if delimiter == " ":
+        return [line.split() for line in lines]
+    try:
+        return [
+            [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+            for line in lines
+        ]
+    except csv.Error:
+        return []
+
+
+def find_delimiter(lines: Sequence[str], choices: str = "\t;|,") -> str:
+    """The first of `choices` that cuts most lines alike. The comma is late: it may be decimal."""
+    body = [line for line in lines if line.strip() and line[0] not in "%#"]
+    for delimiter in choices:
+        widths = Counter(len(row) for row in split_rows(body, delimiter))
+        if 2 * sum(count for width, count in widths.items() if width > 1) > len(body):
+            return delimiter
+    return ","
+
+
+def parse_number(text: str, delimiter: str) -> float:
+    """Read `1.5` or `1,5`. Raise ValueError for text, and where the mark may group thousands."""
+    if not NUMBER.fullmatch(text):
+        raise ValueError("is no plain number")
+    grouped = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", text)
+    if grouped and grouped[1] != {",": ".", ";": ","}.get(delimiter, "."):
+        raise ValueError("may be a decimal or a thousand")
+    return float(text.replace(",", ".").replace("−", "-"))

@@ -1,0 +1,79 @@
+"""The one error that users are meant to see, and the checks of options that raise it."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# A part, given by its name or as {"name": ..., option: value, ...}.
+Spec = str | Mapping[str, Any]
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file or option, the cause and the fix."""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Join items for a message, cutting a long list short."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def check_choice(option: str, value: object, choices: Collection[object]) -> None:
+    if value not in list(choices):
+        raise InputError(f"{option}={value} is unknown. Choose from: {listing(choices, 30)}.")
+
+
+def check_flag(option: str, value: object) -> None:
+    check_choice(option, value, (True, False))
+
+
+def check_count(option: str, value: Any, least: int = 1, most: float = 1e6) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (whole and least <= value <= most):
+        raise InputError(
+            f"{option}={value} is impossible. Give a whole number from {least} to {most:.0f}."
+        )
+
+
+def check_number(option: str, value: Any, least: float = 0, most: float = 1e6) -> None:
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (real and math.isfinite(value) and least <= value <= most):
+        raise InputError(f"{option}={value} is impossible. Give a number from {least} to {most:g}.")
+
+
+def split_spec(spec: Spec) -> tuple[str, dict[str, Any]]:
+    """Return the name of a part and its options."""
+    options = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
+    return str(options.pop("name", None)), options
+
+
+def build(option: str, spec: Spec, makers: Mapping[str, Callable[..., T]]) -> T:
+    """Make the part that `spec` names. Only `makers` can be called, whatever a file asks for."""
+    name, options = split_spec(spec)
+    check_choice(option, name, makers)
+    try:
+        inspect.signature(makers[name]).bind(**options)
+    except TypeError as error:
+        raise InputError(f"{option}={name} {error}. Check the option's spelling.") from None
+    return makers[name](**options)
+
+
+def try_each(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Apply `work` to every item, and report all bad ones together."""
+    results, problems = [], []
+    for item in items:
+        try:
+            results.append(work(item))
+        except InputError as error:
+            problems.append(str(error))
+    if len(problems) > 1:
+        raise InputError("\n  - ".join([f"{len(problems)} problems:", *problems]))
+    if problems:
+        raise InputError(problems[0])
+    return results

@@ -1,0 +1,84 @@
+"""Making raw windows ready for features: dead channels, reference, filters and rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE
+from dci_torch.errors import InputError, check_number
+
+_FLAT_SECONDS = 0.2
+_FLAT_MICROVOLTS = 1e-4
+_RAILED_SHARE = 0.05
+_NOTCH_HZ = 1.5
+
+
+def dead_channels(windows: Tensor, sfreq: float) -> Tensor:
+    """(n_windows, n_channels): which hold NaN, stand still for a moment, or sit at a rail.
+
+    windows: (n_windows, n_channels, n_times) in µV.
+    """
+    high, low = windows.amax(-1, keepdim=True), windows.amin(-1, keepdim=True)
+    size = min(windows.shape[-1], max(12, round(_FLAT_SECONDS * sfreq)))
+    steps = windows.diff(dim=-1).abs_()
+    flat = steps.unfold(-1, size - 1, size - 1).amax(-1).amin(-1) < _FLAT_MICROVOLTS
+    # Zero only where a sample is at an extreme and the next one equals it.
+    loose = torch.minimum(high - windows, windows - low)[..., 1:].add_(steps)
+    railed = loose.sign_().mean(-1) < 1 - _RAILED_SHARE
+    return ~(high - low)[..., 0].isfinite() | flat | railed
+
+
+@dataclass(frozen=True)
+class Preprocess:
+    """Optional steps, applied to each window alone, so that a stream equals a recording.
+
+    `bandpass` is [low, high] and `notch` the mains frequency, in Hz. `reference` is "average" or
+    a list of channels. `resample` is the model's rate; by default the study's lowest.
+    """
+
+    bandpass: Sequence[float | None] | None = None
+    notch: float | None = None
+    reference: str | Sequence[str] | None = None
+    resample: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.bandpass is not None:
+            if not isinstance(self.bandpass, list | tuple) or len(self.bandpass) != 2:
+                raise InputError("preprocess.bandpass needs two edges in Hz, such as [1,40].")
+            low, high = self.bandpass
+            check_number("preprocess.bandpass", low or 0)
+            check_number("preprocess.bandpass", high or 1e6, (low or 0) + 0.1)
+        if self.notch is not None:
+            check_number("preprocess.notch", self.notch, 10)
+        if self.resample is not None:
+            check_number("preprocess.resample", self.resample, LOWEST_RATE, HIGHEST_RATE)
+
+    def filter(self, windows: Tensor, sfreq: float, n_out: int) -> Tensor:
+        """Filter and resample in one step. windows: (..., n_times) -> (..., n_out)."""
+        n_times = windows.shape[-1]
+        if not (self.bandpass or self.notch) and n_out == n_times:
+            return windows
+        # With its mirror image a window is periodic without a jump, which would ring.
+        spectrum = torch.fft.rfft(torch.cat([windows, windows.flip(-1)], -1), norm="forward")
+        hertz = torch.fft.rfftfreq(2 * n_times, 1 / sfreq, device=windows.device)
+        low, high = self.bandpass or (None, None)
+        # The gain of a fourth-order Butterworth filter, run forwards and backwards.
+        if low:
+            spectrum = spectrum / (1 + (low / hertz) ** 8)
+        if high:
+            spectrum = spectrum / (1 + (hertz / high) ** 8)
+        if self.notch:
+            harmonic = (hertz / self.notch).round().clamp(min=1) * self.notch
+            spectrum = spectrum / (1 + (_NOTCH_HZ / (hertz - harmonic)) ** 8)
+        return torch.fft.irfft(spectrum, 2 * n_out, norm="forward")[..., :n_out]
+
+
+def rereference(windows: Tensor, usable: Tensor) -> Tensor:
+    """Subtract the mean of the usable reference channels.
+
+    windows: (n_windows, n_channels, n_times). usable: (n_windows, n_channels) booleans.
+    """
+    weights = usable / usable.sum(1, keepdim=True).clamp(min=1)
+    return windows - weights[:, None] @ windows

@@ -1,0 +1,35 @@
+"""The extreme learning machine: a random hidden layer, and ridge regression on top."""
+
+import torch
+from torch import Tensor
+
+from dci_torch.errors import check_count, check_number
+from dci_torch.heads.base import Head
+from dci_torch.linalg import cholesky
+from dci_torch.storage import Tensors
+
+
+class ELM(Head):
+    def __init__(self, hidden: int = 100, ridge: float = 1.0) -> None:
+        super().__init__()
+        check_count("model.heads: hidden", hidden, most=10_000)
+        check_number("model.heads: ridge", ridge, 1e-6)
+        self.width, self.ridge = hidden, ridge
+
+    def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
+        n_groups, _, n_features = x.shape
+        # Drawn on the CPU, so that every device gets the same machine.
+        draw = torch.randn(n_features + 1, self.width, generator=torch.Generator().manual_seed(seed))
+        draw = draw.to(x.device).expand(n_groups, -1, -1)
+        inner, bias = draw[:, 1:] / n_features**0.5, draw[:, :1]
+        hidden = _activate(x, inner, bias).mul_(targets.sum(-1, keepdim=True))
+        outer = torch.cholesky_solve(hidden.mT @ targets, cholesky(hidden.mT @ hidden, self.ridge))
+        return {"inner": inner, "bias": bias, "outer": outer}
+
+    def scores(self, x: Tensor, part: slice) -> Tensor:
+        return _activate(x, self.inner[part], self.bias[part]) @ self.outer[part]
+
+
+def _activate(x: Tensor, inner: Tensor, bias: Tensor) -> Tensor:
+    """x: (n_groups, n, n_features). inner: (n_groups, n_features, hidden). bias: (n_groups, 1, hidden)."""
+    return torch.baddbmm(bias, x, inner).sigmoid_()

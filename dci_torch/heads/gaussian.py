@@ -1,0 +1,68 @@
+"""LDA, QDA and naive Bayes: Gaussian classes with a shared, an own or a diagonal covariance."""
+
+import torch
+from torch import Tensor
+
+from dci_torch.heads.base import Head
+from dci_torch.linalg import cholesky, whitening
+from dci_torch.storage import Tensors
+
+# On z-scored features this changes next to no decision, and carries flat or duplicated channels.
+_RIDGE = 1e-4
+
+
+def class_means(x: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Counts (n_groups, n_classes, 1), means (n_groups, n_classes, n_features), and residuals.
+
+    x: (n_groups, n_windows, n_features), like the residuals. targets: (n_groups, n_windows,
+    n_classes).
+    """
+    counts = targets.sum(1)[..., None].clamp(min=1)
+    means = targets.mT @ x / counts
+    return counts, means, torch.baddbmm(x * targets.sum(-1, keepdim=True), targets, means, alpha=-1)
+
+
+class LDA(Head):
+    def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
+        counts, means, residuals = class_means(x, targets)
+        covariance = residuals.mT @ residuals / counts.sum(1, keepdim=True)
+        weights = torch.cholesky_solve(means.mT, cholesky(covariance, _RIDGE))
+        return {"weights": weights, "bias": counts.log().mT - (means.mT * weights).sum(1, True) / 2}
+
+    def scores(self, x: Tensor, part: slice) -> Tensor:
+        return torch.baddbmm(self.bias[part], x, self.weights[part])
+
+
+class QDA(Head):
+    def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
+        counts, means, residuals = class_means(x, targets)
+        scatter = torch.stack([(residuals * t[..., None]).mT @ residuals for t in targets.unbind(-1)], 1)
+        pooled = scatter.sum(1, keepdim=True) / counts.sum(1, keepdim=True)[..., None]
+        # A class with few windows for its features borrows the shape of all classes.
+        borrowed = (1 - counts[..., None] / (2 * x.shape[-1])).clamp(min=0)
+        whiten = whitening((scatter / counts[..., None]).lerp(pooled, borrowed), _RIDGE)
+        return {
+            "whiten": whiten.flatten(1, 2).mT.contiguous(),
+            "shift": -(whiten @ means[..., None]).flatten(1)[:, None],
+            "bias": counts.log().mT + whiten.diagonal(dim1=-2, dim2=-1).log().sum(-1)[:, None],
+        }
+
+    def scores(self, x: Tensor, part: slice) -> Tensor:
+        white = torch.baddbmm(self.shift[part], x, self.whiten[part])
+        return self.bias[part] - white.square_().unflatten(-1, (-1, x.shape[-1])).sum(-1) / 2
+
+
+class NaiveBayes(Head):
+    def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
+        counts, means, residuals = class_means(x, targets)
+        variances = targets.mT @ residuals.square() / counts + _RIDGE
+        constant = (variances.log() + means.square() / variances).sum(-1, keepdim=True)
+        return {
+            "quadratic": (-0.5 / variances).mT.contiguous(),
+            "linear": (means / variances).mT.contiguous(),
+            "bias": (counts.log() - constant / 2).mT,
+        }
+
+    def scores(self, x: Tensor, part: slice) -> Tensor:
+        linear = torch.baddbmm(self.bias[part], x, self.linear[part])
+        return linear.baddbmm_(x.square(), self.quadratic[part])

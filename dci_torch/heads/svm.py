@@ -1,0 +1,104 @@
+"""RBF support vector machines: a batched one on landmarks, and LIBSVM for exact replication."""
+
+import math
+
+import torch
+from sklearn.svm import SVC
+from torch import Tensor
+from torch.nn.functional import one_hot, pad
+
+from dci_torch.errors import check_count, check_number
+from dci_torch.heads.base import Head
+from dci_torch.linalg import cholesky
+from dci_torch.storage import Tensors
+
+_STEPS = 8
+
+
+def rbf(x: Tensor, centres: Tensor) -> Tensor:
+    """exp(−‖x − centre‖² / n_features), as (n_groups, n_centres, n_windows).
+
+    x: (n_groups, n_windows, n_features). centres: (n_groups, n_centres, n_features).
+    """
+    gamma = math.log2(math.e) / x.shape[-1]  # in base 2, which is the faster exponential
+
+    def half_norm(points: Tensor) -> Tensor:
+        return points.square().sum(-1, keepdim=True) / -2
+
+    # With the norms as two more features, one matmul gives the whole exponent.
+    left = 2 * gamma * torch.cat([pad(centres, (0, 1), value=1), half_norm(centres)], -1)
+    right = pad(torch.cat([x, half_norm(x)], -1), (0, 1), value=1)
+    # The floor keeps products of kernels from being denormal, which is very slow on a CPU.
+    return (left @ right.mT).clamp_(-50, 0).exp2_()
+
+
+class SVM(Head):
+    """One-against-rest with the squared hinge, spanned by some of the training windows."""
+
+    def __init__(self, landmarks: int = 256, C: float = 1.0) -> None:
+        super().__init__()
+        check_count("model.heads: landmarks", landmarks, most=10_000)
+        check_number("model.heads: C", C, 1e-6)
+        self.width, self.C = landmarks, C
+
+    def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
+        used = targets.sum(-1)[:, None]
+        draw = torch.rand(x.shape[1], generator=torch.Generator().manual_seed(seed)).to(x.device)
+        picks = (draw + used[:, 0]).topk(min(self.width, x.shape[1])).indices
+        centres = x.gather(1, picks[..., None].expand(-1, -1, x.shape[-1]))
+        kernel = rbf(x, centres).mul_(used)
+        # Centring takes the bias out of the problem, and most of its ill-conditioning too.
+        count = used.sum(-1, keepdim=True).clamp(min=1)
+        mean = kernel.sum(-1, keepdim=True) / count
+        kernel.addcmul_(mean, used, value=-1)
+        signs = (2 * targets.mT - 1) * used
+        # The squared hinge lies under a parabola whose curvature never changes, so one factor
+        # serves every step: each regresses on targets that correct windows have pushed outwards.
+        curvature = torch.baddbmm(rbf(centres, centres), kernel, kernel.mT, beta=0.5 / self.C)
+        factor = cholesky(curvature, 1e-3 + 1e-7 * x.shape[1])
+        fitted = ahead = torch.zeros_like(signs)
+        for step in range(_STEPS):
+            goal = signs * (signs * ahead).clamp(min=1)
+            weights = torch.cholesky_solve((goal @ kernel.mT).mT, factor).mT
+            level = goal.sum(-1, keepdim=True) / count
+            fitted, previous = torch.baddbmm(level, weights, kernel), fitted
+            ahead = fitted + step / (step + 2) * (fitted - previous)  # Nesterov's momentum
+        return {"centres": centres, "weights": weights, "bias": level - weights @ mean}
+
+    def scores(self, x: Tensor, part: slice) -> Tensor:
+        return torch.baddbmm(self.bias[part], self.weights[part], rbf(x, self.centres[part])).mT
+
+
+class LibSVM(Head):
+    """scikit-learn's `SVC`, fitted group by group on the CPU, and kept as plain tensors."""
+
+    def __init__(self, C: float = 1.0) -> None:
+        super().__init__()
+        check_number("model.heads: C", C, 1e-6)
+        self.C = C
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return self.centres.shape[1] if hasattr(self, "centres") else 0
+
+    def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
+        n_classes = targets.shape[-1]
+        pairs = torch.combinations(torch.arange(n_classes)).tolist()
+        weights = torch.zeros(len(x), len(pairs), x.shape[1])
+        bias = torch.zeros(len(x), len(pairs), 1)
+        for group, (points, own) in enumerate(zip(x.cpu(), targets.cpu(), strict=True)):
+            for index, pair in enumerate(pairs):
+                rows, first = own[:, pair].sum(1).nonzero()[:, 0], own[:, pair[0]]
+                if not own[:, pair].any(0).all():
+                    bias[group, index] = 1 if first.any() else -1
+                    continue
+                svc = SVC(C=self.C, gamma="auto").fit(points[rows], first[rows])
+                weights[group, index, rows[svc.support_]] = torch.tensor(svc.dual_coef_[0]).float()
+                bias[group, index] = float(svc.intercept_[0])
+        return {"centres": x, "weights": weights.to(x.device), "bias": bias.to(x.device)}
+
+    def scores(self, x: Tensor, part: slice) -> Tensor:
+        n_classes = self.absent.shape[-1]
+        first, second = torch.triu_indices(n_classes, n_classes, 1, device=x.device)[..., None]
+        margins = torch.baddbmm(self.bias[part], self.weights[part], rbf(x, self.centres[part]))
+        return one_hot(torch.where(margins > 0, first, second), n_classes).sum(1).float()
