@@ -136,3 +136,17 @@ def cap_order(names: Sequence[str]) -> list[str]:
         return cell or (99, 0), re.sub(r"\d+", lambda digits: digits[0].zfill(6), name), name
 
     return sorted(names, key=key)
+
+
+def left_and_mirrored(names: Sequence[str]) -> dict[int, int | None]:
+    """Each left channel's index, with that of its twin on the right if the cap has it."""
+
+    def twin(name: str) -> int | None:
+        mirrored = re.sub(r"\d+", lambda digits: str(int(digits[0]) + 1), name)
+        return names.index(mirrored) if mirrored in names else None
+
+    return {
+        index: twin(name)
+        for index, name in enumerate(names)
+        if _is_known(name) and all(int(digits) % 2 for digits in re.findall(r"\d+", name) or ["0"])
+    }

@@ -48,6 +48,7 @@ ARTEFACTS: dict[str, Artefact] = {
     "drift": _drift,
     "pops": _pops,
 }
+KINDS = (*ARTEFACTS, "flat")
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Corruption:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_choice("corrupt", self.name, [*ARTEFACTS, "flat"])
+        check_choice("corrupt", self.name, KINDS)
         check_number("corrupt.share", self.share, 0, 1)
         check_number("corrupt.strength", self.strength)
         if self.duration is not None:

@@ -26,7 +26,9 @@ def pick_subjects(known: Sequence[str], wanted: Subjects) -> list[str]:
         numbered = [s for s in known if re.fullmatch(rf"\D*0*{re.escape(name)}", s)]
         found = [name] if name in known else numbered if name.isdigit() else []
         if len(found) != 1:
-            raise InputError(f"data.subjects: {name} is not one of {listing(known)}. Use those names.")
+            raise InputError(
+                f"data.subjects: {name} is not one of {listing(known)}. Use those names."
+            )
         picked += found
     return [subject for subject in known if subject in picked]
 
@@ -109,10 +111,16 @@ def _folder_rows(root: Path, options: ReadOptions, labelling: Labelling) -> list
     )
     if not paths:
         raise InputError(f"{root}: the folder holds no recording. Check data.root.")
-    by_folder = labelling.labels == "folders" or (labelling.labels == "auto" and not labelling.events)
+    by_folder = labelling.labels == "folders" or (
+        labelling.labels == "auto" and not labelling.events
+    )
     rows = []
     for path in paths:
-        if format_of(path) in TABLES and path.stat().st_size and is_manifest(path, options.encoding):
+        if (
+            format_of(path) in TABLES
+            and path.stat().st_size
+            and is_manifest(path, options.encoding)
+        ):
             raise InputError(f"{root}: the folder holds a manifest. Set data.root={path}.")
         relative = path.relative_to(root)
         classes = [part for part in relative.parts[:-1] if not _SUBJECT.fullmatch(part)]

@@ -141,4 +141,6 @@ def _read_row(path: Path, line: int, columns: list[str], cells: list[str], delim
     if not 0 <= (start or 0) < (math.inf if stop is None else stop):
         raise InputError(f"{where}: start and stop must satisfy 0 ≤ start < stop. Correct them.")
     name = row["path"].replace("\\", "/")
-    return Row(path.parent / Path(name).expanduser(), name, row["subject"], row["label"], start, stop)
+    return Row(
+        path.parent / Path(name).expanduser(), name, row["subject"], row["label"], start, stop
+    )

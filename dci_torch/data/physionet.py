@@ -101,7 +101,9 @@ def download(url: str, names: Sequence[str], folder: Path) -> None:
         sums = {path: code for code, path in map(str.split, listed.read_text().splitlines())}
         for name in missing:
             target = folder / name
-            pooch.retrieve(f"{url}/{name}", sums[name], target.name, target.parent, progressbar=True)
+            pooch.retrieve(
+                f"{url}/{name}", sums[name], target.name, target.parent, progressbar=True
+            )
     except (OSError, ValueError, KeyError) as error:
         cause = "cannot be fetched" if isinstance(error, OSError) else "fails its check"
         raise InputError(

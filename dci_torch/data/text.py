@@ -50,7 +50,9 @@ def find_encoding(path: Path, given: str | None = None) -> str:
         except LookupError:
             raise InputError(f"data.encoding={given} is unknown. Try cp1250 or cp932.") from None
         return encoding
-    raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8, or set data.encoding.")
+    raise InputError(
+        f"{path}: not text in a known encoding. Save it as UTF-8, or set data.encoding."
+    )
 
 
 def read_lines(path: Path, encoding: str, most: int) -> list[str]:
@@ -69,7 +71,10 @@ def split_rows(lines: Iterable[str], delimiter: str) -> list[list[str]]:
         return [line.split() for line in lines]
     try:
         return [
-            [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+            [
+                cell.strip()
+                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            ]
             for line in lines
         ]
     except csv.Error:

@@ -15,9 +15,13 @@ TAPER = 0.2
 
 @dataclass(frozen=True)
 class Covariance:
-    """Distances between these features are log-Euclidean distances between the covariances."""
+    """Each matrix is split into its level, the mean of its diagonal, and the shape that remains.
 
-    bands: Bands = ((1, 8), (8, 13), (13, 45))
+    The features are the shapes, each band's level against the mean level, and that mean. Nothing
+    is lost, but a person's overall amplitude now moves one feature instead of all the diagonals.
+    """
+
+    bands: Bands = ((1, 8), (8, 13), (13, 25), (25, 45))
     shrinkage: float = 0.01
     grouped: ClassVar[bool] = True
 
@@ -26,7 +30,7 @@ class Covariance:
         check_number("features.shrinkage", self.shrinkage, 1e-5, 1)
 
     def __call__(self, windows: Tensor, sfreq: float, groups: Tensor) -> Tensor:
-        """Return (n_windows, n_groups, n_bands × size × (size + 1) / 2).
+        """Return (n_windows, n_groups, n_bands × (size × (size + 1) / 2 + 1) + 1).
 
         windows: (n_windows, n_channels, n_times). groups: (n_groups, size).
         """
@@ -34,11 +38,12 @@ class Covariance:
         covariance = whole[..., groups[:, :, None], groups[:, None, :]].transpose(1, 2)
         values, vectors = torch.linalg.eigh(covariance)
         values = values.clamp(min=0)
-        values = values.lerp(values.mean(-1, keepdim=True), self.shrinkage)
-        logarithm = (vectors * (values + FLOOR).log()[..., None, :]) @ vectors.mT
-        size = groups.shape[1]
-        rows, columns = torch.triu_indices(size, size, device=windows.device)
-        return (logarithm[..., rows, columns] * torch.where(rows == columns, 1, 2**0.5)).flatten(2)
+        logs = (values.lerp(values.mean(-1, keepdim=True), self.shrinkage) + FLOOR).log()
+        level = logs.mean(-1)
+        shape = (vectors * (logs - level[..., None])[..., None, :]) @ vectors.mT
+        rows, columns = torch.triu_indices(groups.shape[1], groups.shape[1], device=groups.device)
+        overall = level.mean(-1, keepdim=True)
+        return torch.cat([shape[..., rows, columns].flatten(2), level - overall, overall], -1)
 
 
 def band_covariances(windows: Tensor, sfreq: float, bands: Bands) -> Tensor:

@@ -46,7 +46,9 @@ class Head(Fitted):
     def fit(self, x: Tensor, targets: Tensor, seed: int = 0) -> "Head":
         """x and targets: as in `solve`, for all groups."""
         floats = x.shape[1] * (x.shape[2] + self.width)
-        parts = [self.solve(x[part], targets[part], seed) for part in chunks(len(x), floats, x.device)]
+        parts = [
+            self.solve(x[part], targets[part], seed) for part in chunks(len(x), floats, x.device)
+        ]
         self.store(**{name: torch.cat([part[name] for part in parts]) for name in parts[0]})
         self.store(absent=targets.sum(1, keepdim=True) == 0)
         return self

@@ -19,7 +19,9 @@ class ELM(Head):
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         n_groups, _, n_features = x.shape
         # Drawn on the CPU, so that every device gets the same machine.
-        draw = torch.randn(n_features + 1, self.width, generator=torch.Generator().manual_seed(seed))
+        draw = torch.randn(
+            n_features + 1, self.width, generator=torch.Generator().manual_seed(seed)
+        )
         draw = draw.to(x.device).expand(n_groups, -1, -1)
         inner, bias = draw[:, 1:] / n_features**0.5, draw[:, :1]
         hidden = _activate(x, inner, bias).mul_(targets.sum(-1, keepdim=True))

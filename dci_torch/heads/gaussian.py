@@ -36,7 +36,9 @@ class LDA(Head):
 class QDA(Head):
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         counts, means, residuals = class_means(x, targets)
-        scatter = torch.stack([(residuals * t[..., None]).mT @ residuals for t in targets.unbind(-1)], 1)
+        scatter = torch.stack(
+            [(residuals * t[..., None]).mT @ residuals for t in targets.unbind(-1)], 1
+        )
         pooled = scatter.sum(1, keepdim=True) / counts.sum(1, keepdim=True)[..., None]
         # A class with few windows for its features borrows the shape of all classes.
         borrowed = (1 - counts[..., None] / (2 * x.shape[-1])).clamp(min=0)

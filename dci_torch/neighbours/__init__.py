@@ -4,13 +4,14 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import torch
 from torch import Tensor
 
 from dci_torch.budget import chunks
-from dci_torch.errors import InputError, check_choice, check_count, check_number
+from dci_torch.errors import InputError, Spec, build, check_choice, check_count, check_number
 from dci_torch.linalg import whitening
 from dci_torch.neighbours.exact import TorchIndex
 from dci_torch.neighbours.faiss_index import FlatIndex, HNSWIndex, IVFIndex
@@ -42,7 +43,6 @@ class Search:
     effort: int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("neighbours", self.name, ["auto", *INDEXES])
         check_choice("neighbours.metric", self.metric, METRICS)
         check_number("neighbours.p", self.p, 1, 8)
         if self.effort is not None:
@@ -51,6 +51,10 @@ class Search:
             raise InputError(
                 f"neighbours={self.name} has no {self.metric} distance. Use neighbours=torch."
             )
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Search":
+        return build("neighbours", spec, {name: partial(cls, name) for name in ("auto", *INDEXES)})
 
     @property
     def order(self) -> float:

@@ -47,7 +47,9 @@ def _from_text(where: str, column: pd.Series) -> np.ndarray:
         )
     hours = parts[1].fillna("0").astype(float)
     hours = hours.where(parts[4].isna(), hours % 12 + 12 * parts[4].fillna("").str.contains("[Pp]"))
-    clock = 3600 * hours + 60 * parts[2].astype(float) + parts[3].str.replace(",", ".").astype(float)
+    clock = (
+        3600 * hours + 60 * parts[2].astype(float) + parts[3].str.replace(",", ".").astype(float)
+    )
     steps = np.diff(clock.to_numpy(float), prepend=clock.iloc[0])
     period = _DAY if parts[1].notna().any() else 3600
     turned = (steps < -period / 2) | (parts[0] != parts[0].shift(fill_value=parts[0].iloc[0]))

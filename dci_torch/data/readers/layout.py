@@ -107,7 +107,9 @@ def _names(
         header = ["Sample Index", *(f"EXG Channel {i}" for i in range(int(count[1])))]
         header += [f"Aux {i}" for i in range(width - len(header) - 1)] + ["Timestamp"]
     filled = max(i + 1 for row in body for i, cell in enumerate(row) if cell)
-    if 2 * sum(map(bool, header)) < filled or (header and header[0].startswith("#") and len(header) < filled):
+    if 2 * sum(map(bool, header)) < filled or (
+        header and header[0].startswith("#") and len(header) < filled
+    ):
         return [str(column + 1) for column in range(width)]
     if len(header) < filled:
         raise InputError(

@@ -77,7 +77,9 @@ def _label_column(path: Path, names: list[str], given: str | None) -> str | None
     if given is not None:
         found = [name for name in names if name.lower() == str(given).lower()]
         if not found:
-            raise InputError(f"{path}: no column `{given}` for data.label_column in {listing(names)}.")
+            raise InputError(
+                f"{path}: no column `{given}` for data.label_column in {listing(names)}."
+            )
         return found[0]
     # Beside x and z, y is an axis of the accelerometer.
     axes = {"x", "y"} <= {name.lower() for name in names}
@@ -114,7 +116,9 @@ def _load(
     except pd.errors.ParserError as error:
         line = re.search(r"line (\d+)", str(error))
         where = f", line {layout.lines_above + int(line[1])}" if line else ""
-        raise InputError(f"{path}{where}: more cells than columns, or an open quote. Mend the row.") from None
+        raise InputError(
+            f"{path}{where}: more cells than columns, or an open quote. Mend the row."
+        ) from None
     table.index += layout.lines_above + 1
     # Mind Monitor puts blinks and jaw clenches in rows of their own, between the samples.
     remarks = table[layout.names.index("Elements")].notna() if "Elements" in layout.names else False
@@ -123,7 +127,11 @@ def _load(
         table[name] = _numbers(path, table[name], layout.decimal)
     empty = table[eeg].isna().all(axis=1)
     table = table[~(empty & (remarks | table.isna().all(axis=1)))]
-    if len(table) > 1 and table[numbers].iloc[-1].isna().iloc[-1] and table[numbers].iloc[:-1].notna().all(axis=None):
+    if (
+        len(table) > 1
+        and table[numbers].iloc[-1].isna().iloc[-1]
+        and table[numbers].iloc[:-1].notna().all(axis=None)
+    ):
         raise InputError(f"{path}, line {table.index[-1]}: the last row is cut short. Delete it.")
     return table
 

@@ -1,0 +1,12 @@
+name: bids
+root: ???
+task: null
+subjects: null  # a list narrows the run
+classes: null
+labels: auto  # or none, annotations, stim, column, folders, presses
+events: null  # a map from events to classes, such as {T1: left, T2: right}
+event_duration: null  # seconds; by default an event lasts until the next
+silence: 180  # seconds without a press that mean sleep
+rename: null  # a map, such as {EXG Channel 0: Fp1}
+montage: null  # a montage file, or the name of one of MNE's
+unit: null  # V, mV or uV, where a file names none

@@ -1,0 +1,15 @@
+name: files
+root: ???  # a manifest, one recording, or a folder
+subjects: null  # a list narrows the run
+classes: null
+labels: auto  # or none, annotations, stim, column, folders, presses
+events: null  # a map from events to classes, such as {T1: left, T2: right}
+event_duration: null  # seconds; by default an event lasts until the next
+silence: 180  # seconds without a press that mean sleep
+rename: null  # a map, such as {EXG Channel 0: Fp1}
+montage: null  # a montage file, or the name of one of MNE's
+unit: null  # V, mV or uV, where a file names none
+sfreq: null  # Hz, where a file gives none
+label_column: null
+cnt_bits: null  # 16 or 32, where a Neuroscan file does not show it
+encoding: null  # of tables that are not Unicode; by default cp1252

@@ -1,0 +1,8 @@
+# The paper's size is data.n_subjects=10 data.minutes=60.
+name: simulated
+n_subjects: 6
+minutes: 8.0
+sfreq: 200.0
+seed: 0
+subjects: null  # a list narrows the run
+classes: null

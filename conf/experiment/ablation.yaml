@@ -1,0 +1,3 @@
+name: ablation
+share: 0.15
+seeds: 3

@@ -1,0 +1,2 @@
+name: neighbours
+backends: [faiss, torch, faiss_ivf, faiss_hnsw]

@@ -1,0 +1,3 @@
+name: covariance
+bands: [[1, 8], [8, 13], [13, 25], [25, 45]]
+shrinkage: 0.01

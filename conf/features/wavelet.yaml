@@ -1,0 +1,4 @@
+name: wavelet
+wavelet: db4
+levels: 8
+log: true

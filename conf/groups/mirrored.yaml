@@ -1,0 +1,2 @@
+name: mirrored
+size: null  # 4; for model=robust, 5 or a third of the channels

@@ -1,0 +1,3 @@
+name: faiss_ivf
+metric: euclidean  # or mahalanobis
+effort: 8  # clusters searched

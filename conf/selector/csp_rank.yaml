@@ -1,0 +1,2 @@
+name: csp_rank
+n_filters: 1  # for each class

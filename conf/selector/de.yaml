@@ -1,0 +1,3 @@
+name: de
+population: 50
+iterations: 600

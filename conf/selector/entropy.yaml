@@ -1,0 +1,2 @@
+name: entropy
+target: null  # a class; by default each channel's best

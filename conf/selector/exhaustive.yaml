@@ -1,0 +1,2 @@
+name: exhaustive
+limit: 1000000  # subsets

@@ -1,0 +1,3 @@
+name: genetic
+population: 50
+iterations: 600

@@ -1,0 +1,4 @@
+name: hybrid
+filter: fisher
+wrapper: forward
+shortlist: null  # twice model.n_channels

@@ -1,0 +1,2 @@
+name: manual
+channels: ???  # such as [C3, Cz, C4]

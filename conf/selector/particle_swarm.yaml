@@ -1,0 +1,3 @@
+name: particle_swarm
+population: 50
+iterations: 600

@@ -1,0 +1,2 @@
+name: variance
+target: null  # a class; by default each channel's best

@@ -1,0 +1,2 @@
+name: blocks
+folds: 4

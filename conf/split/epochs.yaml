@@ -1,0 +1,2 @@
+name: epochs
+folds: 4

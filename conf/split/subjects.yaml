@@ -1,0 +1,2 @@
+name: subjects
+folds: 4

@@ -1,0 +1,1 @@
+"""The Hydra entry points: the only code that sees a config object."""

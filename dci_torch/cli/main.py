@@ -1,0 +1,110 @@
+"""The two programs. Nothing heavy is imported until the command line is known to be sound."""
+
+import json
+import logging
+import os
+import re
+import sys
+import warnings
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from dci_torch.errors import InputError
+
+_PATH_OPTION = re.compile(r"(out|checkpoint|data\.root|data\.montage)=(?!['\"]|null$)(.+)")
+
+
+def train() -> None:
+    _launch("train")
+
+
+def evaluate() -> None:
+    _launch("evaluate")
+
+
+def config_folder() -> Path:
+    """A checkout keeps the configs beside the package, and a wheel inside it."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def _launch(program: str) -> None:
+    sweeping = bool({"-m", "--multirun"} & set(sys.argv))
+    sys.argv[1:] = [_quote_path(argument, sweeping) for argument in sys.argv[1:]]
+    try:
+        hydra.main(str(config_folder()), program, version_base="1.3")(_job)()
+    except KeyboardInterrupt:
+        sys.exit("Interrupted.")
+
+
+def _quote_path(argument: str, sweeping: bool) -> str:
+    """Hydra's grammar rejects accents and brackets, which paths have, and reads `01` as a number."""
+    match = _PATH_OPTION.fullmatch(argument)
+    if not match or (sweeping and "," in argument):
+        return argument
+    return "{}='{}'".format(match[1], match[2].rstrip("\\").replace("'", "\\'"))
+
+
+def _job(config: DictConfig) -> None:
+    run = HydraConfig.get()
+    sweeping, out = run.mode == RunMode.MULTIRUN, Path(run.runtime.output_dir)
+    _speak_plainly()
+    problem = None
+    try:
+        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        settings["out"] = str(out if sweeping else settings["out"])
+        settings["threads"] = settings["threads"] or _threads(run.launcher if sweeping else {})
+        if settings.get("reuse") == "auto":
+            settings["reuse"] = sweeping
+        getattr(import_module("dci_torch.cli.jobs"), run.job.config_name)(settings)
+    except OmegaConfBaseException as error:
+        missing = "Missing mandatory" in str(error)
+        problem = f"{error.full_key} is needed. Add {error.full_key}=..." if missing else str(error)
+    except InputError as error:
+        problem = str(error)
+    except OSError as error:
+        problem = f"{error.filename or out}: {error.strerror or error}. Check the path, its permissions and the free space."
+    except MemoryError:
+        problem = "Out of memory. Narrow the run with data.subjects, or raise windows.step."
+    if problem:
+        print(f"Error: {problem}", file=sys.stderr)
+    if sweeping:  # the other jobs go on, and the sweep reports this one at its end
+        record = {"overrides": list(run.overrides.task), "error": problem}
+        import_module("dci_torch.storage").write_text(out / "job.json", json.dumps(record))
+    elif problem:
+        sys.exit(1)
+
+
+def _threads(launcher: Any) -> int | None:
+    """A job's share of the cores under a parallel launcher; None leaves torch's default."""
+    if "cpus_per_task" in launcher:
+        return launcher.cpus_per_task or 1
+    if "n_jobs" in launcher:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return max(1, (cores or 1) // launcher.n_jobs)
+    return None
+
+
+def _speak_plainly() -> None:
+    """Log bare messages, and each warning once."""
+    log, said = logging.getLogger("dci_torch"), set[str]()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        repeated = record.levelno >= logging.WARNING and message in said
+        said.add(message)
+        return not repeated
+
+    handler = logging.StreamHandler(sys.stdout)
+    handler.addFilter(is_new)
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+    logging.getLogger().setLevel(logging.WARNING)  # Hydra had let every library chat
+    warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)

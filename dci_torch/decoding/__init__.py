@@ -1,0 +1,1 @@
+"""From raw samples to decisions: the recipe, the front end and the checkpoint."""

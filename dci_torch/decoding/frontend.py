@@ -1,0 +1,154 @@
+"""From raw windows to features, in the same way for training, evaluation and streams."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dci_torch.budget import budget
+from dci_torch.data.groups import find_channels
+from dci_torch.data.recording import Recording
+from dci_torch.data.windows import Windowing
+from dci_torch.errors import InputError, Spec, build
+from dci_torch.features import FEATURES, Feature
+from dci_torch.features.conditioning import Preprocess, dead_channels, rereference
+from dci_torch.storage import Tensors, code_version, digest, remember
+
+CPU = torch.device("cpu")
+# Takes what `FrontEnd.condition` returns, and gives tensors with the windows on their first axis.
+Describe = Callable[[Tensor, Tensor], Tensors]
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """`groups` lists each group's indices into `channels`."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    groups: tuple[tuple[int, ...], ...]
+    features: Spec
+    windows: Windowing
+    preprocess: Preprocess
+
+    def __post_init__(self) -> None:
+        self.feature, self._reference  # noqa: B018  (both check their options)
+        low = (self.preprocess.bandpass or [None])[0]
+        if low and low >= self.sfreq / 2:
+            raise InputError(
+                f"preprocess.bandpass starts above Nyquist ({self.sfreq / 2:g} Hz). Lower it."
+            )
+
+    @cached_property
+    def feature(self) -> Feature:
+        return build("features", self.features, FEATURES)
+
+    @cached_property
+    def _reference(self) -> Tensor | None:
+        """(n_channels,) booleans."""
+        names = self.preprocess.reference
+        if names is None:
+            return None
+        names = (
+            self.channels if names == "average" else [names] if isinstance(names, str) else names
+        )
+        picks = find_channels("preprocess.reference", names, self.channels)
+        return torch.zeros(len(self.channels), dtype=torch.bool).index_fill_(
+            0, torch.tensor(picks), True
+        )
+
+    def cut(
+        self, samples: np.ndarray, names: Sequence[str], firsts: np.ndarray, sfreq: float
+    ) -> Tensor:
+        """(n_windows, n_channels, n_times) in µV and in the model's order; NaN for a missing channel.
+
+        samples: (len(names), n_times) in volts. firsts: (n_windows,) offsets into them.
+        """
+        if tuple(names) != self.channels:
+            rows = np.array([names.index(name) if name in names else -1 for name in self.channels])
+            samples = np.where(rows[:, None] < 0, np.nan, samples[rows])
+        size = self.windows.n_samples(sfreq)
+        windows = np.empty((len(firsts), len(self.channels), size), np.float32)
+        # An amplifier's offset goes before the cast to float32, which would round the EEG away.
+        with np.errstate(invalid="ignore", over="ignore"):
+            for window, first in zip(windows, firsts, strict=True):
+                np.subtract(samples[:, first : first + size], samples[:, first, None], out=window)
+        return torch.from_numpy(windows).mul_(1e6)
+
+    def condition(self, windows: Tensor, sfreq: float) -> tuple[Tensor, Tensor]:
+        """Windows at the model's rate, with dead channels zeroed, and (n_windows, n_channels) `dead`.
+
+        windows: (n_windows, n_channels, n_times), from `cut`.
+        """
+        dead = dead_channels(windows, sfreq)
+        windows = windows.nan_to_num_(0, 0, 0).mul_(~dead[..., None])
+        if self._reference is not None:
+            usable = self._reference.to(dead.device) & ~dead
+            windows = rereference(windows, usable)
+            # A lone reference channel is now flat; without any, no channel is what it was in training.
+            dead = (
+                dead | ~usable.any(1, keepdim=True) | (usable & (usable.sum(1, keepdim=True) == 1))
+            )
+        windows = self.preprocess.filter(windows, sfreq, self.windows.n_samples(self.sfreq))
+        return windows.sub_(windows.mean(-1, keepdim=True)), dead
+
+    def describe(self, windows: Tensor, dead: Tensor) -> Tensors:
+        """`features`, NaN where a channel or group is dead; `dead`; and each channel's `energy`.
+
+        windows: (n_windows, n_channels, n_times) and dead: (n_windows, n_channels), from `condition`.
+        """
+        groups = torch.tensor(self.groups, device=windows.device)
+        blank = dead[:, groups].any(-1) if self.feature.grouped else dead
+        features = self.feature(windows, self.sfreq, groups).masked_fill(
+            blank[..., None], torch.nan
+        )
+        energy = torch.linalg.vector_norm(windows, dim=-1).square() / windows.shape[-1]
+        return {"features": features, "dead": dead, "energy": energy}
+
+    def extract(
+        self,
+        recording: Recording,
+        firsts: np.ndarray,
+        describe: Describe | None = None,
+        device: torch.device = CPU,
+        cache: Path | None = None,
+    ) -> Tensors:
+        """Describe a recording's windows, reading it piece by piece. firsts: (n_windows,) samples.
+
+        `describe` replaces the method of that name. Only the method's own results are cached.
+        """
+
+        def compute() -> Tensors:
+            whole: Tensors = {}
+            for rows, windows in self._pieces(recording, firsts, device):
+                conditioned = self.condition(windows.to(device), recording.sfreq)
+                for name, part in (describe or self.describe)(*conditioned).items():
+                    if name not in whole:
+                        whole[name] = torch.empty(len(firsts), *part.shape[1:], dtype=part.dtype)
+                    whole[name][rows] = part
+            return whole
+
+        if cache is None or recording.identity is None or describe:
+            return compute()
+        version = code_version("data", "features", "decoding")
+        return remember(
+            cache, digest(version, self, device.type, firsts, *recording.identity), compute
+        )
+
+    def _pieces(
+        self, recording: Recording, firsts: np.ndarray, device: torch.device
+    ) -> Iterator[tuple[slice, Tensor]]:
+        """firsts: (n_windows,) samples, ascending."""
+        size = self.windows.n_samples(recording.sfreq)
+        samples = budget(device) // (8 * max(len(self.channels), len(recording.channels)))
+        start = 0
+        while start < len(firsts):
+            reach = int(np.searchsorted(firsts, firsts[start] + samples - size, "right"))
+            stop = max(start + 1, min(reach, start + samples // size))
+            signal = recording.read(int(firsts[start]), int(firsts[stop - 1]) + size)
+            offsets = firsts[start:stop] - firsts[start]
+            yield slice(start, stop), self.cut(signal, recording.channels, offsets, recording.sfreq)
+            start = stop

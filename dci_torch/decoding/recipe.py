@@ -1,0 +1,138 @@
+"""All that a user chooses about a model, before there are data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dci_torch.data.channels import left_and_mirrored
+from dci_torch.data.groups import RULES, find_channels, make_groups
+from dci_torch.data.study import Study
+from dci_torch.data.windows import Windowing
+from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.errors import (
+    InputError,
+    Spec,
+    build,
+    check_choice,
+    check_count,
+    check_flag,
+    split_spec,
+)
+from dci_torch.features.conditioning import Preprocess
+from dci_torch.models.base import ChannelClassifier
+from dci_torch.models.dag import DAGClassifier
+from dci_torch.models.dci import PAPER_RULE, DCIClassifier
+from dci_torch.models.screening import ScreeningClassifier
+from dci_torch.models.static import StaticClassifier
+
+MODELS: dict[str, Callable[..., ChannelClassifier]] = {
+    "robust": DCIClassifier,
+    "paper": partial(DCIClassifier, **PAPER_RULE),
+    "static": StaticClassifier,
+    "dag": DAGClassifier,
+    "screening": ScreeningClassifier,
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`model`, `features` and `groups` are names, or dictionaries of `name` and options.
+
+    Channels are named here, where the models take indices. `per_subject` fits one model for each
+    subject. `recentre` subtracts each subject's mean features; that looks at a test subject's
+    later windows, though not at their labels.
+    """
+
+    model: Spec = "robust"
+    features: Spec = "auto"
+    groups: Spec = "auto"
+    windows: Windowing = field(default_factory=Windowing)
+    preprocess: Preprocess = field(default_factory=Preprocess)
+    per_subject: bool = False
+    recentre: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.name, MODELS)
+        check_count("seed", self.seed, 0, 2**32 - 1)
+        check_flag("per_subject", self.per_subject)
+        check_flag("recentre", self.recentre)
+
+    @property
+    def name(self) -> str:
+        return split_spec(self.model)[0]
+
+    def front_end(self, study: Study) -> FrontEnd:
+        features = self.features
+        if features == "auto":
+            features = "covariance" if self.name == "robust" else "wavelet"
+        rule, options = split_spec(self.groups)
+        if options.get("size") is None:
+            options["size"] = self._usual_size(len(study.channels))
+        rules = {
+            name: partial(make_groups, study.channels, name, positions=study.positions)
+            for name in RULES
+        }
+        groups = build(
+            "groups", {"name": self._usual_rule() if rule == "auto" else rule, **options}, rules
+        )
+        members = tuple(map(tuple, groups.tolist()))
+        return FrontEnd(
+            study.channels, study.sfreq, members, features, self.windows, self.preprocess
+        )
+
+    def _usual_rule(self) -> str:
+        selector = split_spec(split_spec(self.model)[1].get("selector", ""))[0]
+        if self.name == "dag" or (self.name == "static" and selector != "de"):
+            return "single"
+        return "nearest" if self.name == "screening" else "grid"
+
+    def _usual_size(self, n_channels: int) -> int:
+        if self.name != "robust":
+            return 4
+        # On a small cap, large groups would all fail with one electrode.
+        return min(5, (n_channels + 2) // 3)
+
+    def make_model(self, front: FrontEnd, memory: str | None = None) -> ChannelClassifier:
+        """An unfitted model, with its options checked."""
+        options = _with_indices("model", self.model, front.channels)
+        if options.get("selector") is not None:
+            options["selector"] = _with_indices("selector", options["selector"], front.channels)
+        model = build("model", options, MODELS)
+        takes = model.get_params()
+        if front.feature.grouped and "grouped" not in takes and len(front.groups[0]) > 1:
+            raise InputError(
+                f"model={self.name} reads channels one by one, and these features describe "
+                "groups. Use features=wavelet or rhythms."
+            )
+        given = {
+            "groups": np.array(front.groups),
+            "grouped": front.feature.grouped,
+            "seed": self.seed,
+            "memory": memory,
+        }
+        model.set_params(**{name: value for name, value in given.items() if name in takes}).check()
+        return model
+
+
+def _with_indices(option: str, spec: Spec, channels: tuple[str, ...]) -> dict[str, Any]:
+    """Turn the channel names in a spec into indices, and add what the cap's names tell."""
+    name, options = split_spec(spec)
+    for key in ("channels", "left"):
+        if (names := options.get(key)) is not None:
+            names = names if isinstance(names, list | tuple) else [names]
+            options[key] = find_channels(f"{option}.{key}", names, channels)
+    sides = left_and_mirrored(channels)
+    if name == "screening" and options.get("left") is None:
+        options["left"] = list(sides)
+    if name == "asymmetry":
+        named = [
+            find_channels("selector.pairs", pair, channels) for pair in options.get("pairs") or []
+        ]
+        options["pairs"] = named or [[a, b] for a, b in sides.items() if b is not None]
+    if isinstance(options.get("filter"), str | Mapping):
+        options["filter"] = _with_indices(f"{option}.filter", options["filter"], channels)
+    return {"name": name, **options}

@@ -1,0 +1,1 @@
+"""Classifiers that choose channels, as scikit-learn estimators."""

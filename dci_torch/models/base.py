@@ -1,0 +1,156 @@
+"""The scikit-learn face that all models share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import torch
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import accuracy_score
+from sklearn.utils.validation import check_is_fitted
+from torch import Tensor, nn
+
+from dci_torch.budget import chunks
+from dci_torch.errors import InputError
+from dci_torch.storage import Tensors
+from dci_torch.voting.examples import Examples, as_column, as_features
+from dci_torch.voting.history import History
+
+UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Decisions and their grounds. Every array has the windows on its first axis."""
+
+    # An undecided window's label is "undecided", or a negative number below all numeric classes.
+    label: np.ndarray  # (n,)
+    decided: np.ndarray  # (n,) booleans
+    proba: np.ndarray  # (n, n_classes)
+    confidence: np.ndarray  # (n,) the label's probability; 0 if undecided
+    channels: np.ndarray  # (n, n_channels) booleans: those that decided
+    distrusted: np.ndarray  # (n, n_channels) booleans: dead, or unlike any training window
+    # The rest is given by DCIClassifier alone.
+    group: np.ndarray | None = None  # (n,) the best group; −1 if undecided
+    chosen: np.ndarray | None = None  # (n, n_groups) booleans: the groups that voted
+    votes: np.ndarray | None = None  # (n, n_groups, n_heads) class indices
+    local_accuracy: np.ndarray | None = None  # (n, n_groups), Eq. 6
+    novelty: np.ndarray | None = None  # (n, n_groups); above 0, a group is distrusted
+
+
+class ChannelClassifier(ClassifierMixin, BaseEstimator):
+    """X is always (n_windows, n_channels, n_features), with NaN where a channel is dead.
+
+    A model lives on the device of the X that it was fitted on; `to` moves it. A subclass keeps
+    all that it learns as buffers and parameters of `network_`, which checkpoints store.
+    """
+
+    network_: Any
+    classes_: np.ndarray
+    shape_: tuple[int, int]
+
+    def _build(self) -> nn.Module:
+        """Check the options, and return an unfitted network."""
+        raise NotImplementedError
+
+    def _fit(self, examples: Examples) -> None:
+        raise NotImplementedError
+
+    def _decide(self, features: Tensor, past: History) -> Tensors:
+        """Return `proba`, `channels`, `distrusted` and any other fields of `Explanation`.
+
+        features: (n_windows, n_channels, n_features).
+        """
+        raise NotImplementedError
+
+    def check(self) -> None:
+        """Raise `InputError` for an impossible option, without fitting."""
+        self._build()
+
+    @torch.no_grad()
+    def fit(self, X: Any, y: Any, blocks: Any = None, runs: Any = None, overlap: int = 0) -> Self:
+        """y, blocks, runs: (n_windows,).
+
+        The rest shapes the inner folds of models that have them. They hold out whole `blocks`
+        (by default, thirds of each class in the given order), and drop the `overlap` windows on
+        either side of a held-out one, within its run.
+        """
+        examples = Examples.check(X, y, blocks, runs, overlap)
+        self._begin(examples.classes, examples.features.shape[1:])
+        self._fit(examples)
+        return self
+
+    def _begin(self, classes: np.ndarray, shape: Sequence[int]) -> None:
+        """classes: (n_classes,). shape: n_channels and n_features."""
+        self.network_ = self._build().requires_grad_(False).eval()
+        self.classes_, self.shape_ = classes, (shape[0], shape[1])
+
+    def restore(self, classes: Sequence[Any], shape: Sequence[int], state: Tensors) -> Self:
+        """Take up what `classes_`, `shape_` and `network_.state_dict()` held after fitting."""
+        self._begin(np.array(classes), shape)
+        self.network_.load_state_dict(state)
+        return self
+
+    def to(self, device: str | torch.device) -> Self:
+        self.network_.to(device)
+        return self
+
+    @torch.no_grad()
+    def explain(self, X: Any, runs: Any = None, past: History | None = None) -> Explanation:
+        """runs: (n_windows,) ids of unbroken stretches, in time order; None: each window alone."""
+        check_is_fitted(self, "network_")
+        features, past = as_features(X), past or History()
+        if tuple(features.shape[1:]) != self.shape_:
+            raise InputError(
+                f"X has {tuple(features.shape[1:])} channels and features, and the model was "
+                f"fitted on {self.shape_}. Extract them alike; give NaN for a missing channel."
+            )
+        runs = None if runs is None else as_column("runs", runs, len(features))
+        device, parts = next(self.network_.buffers()).device, []
+        for rows in chunks(len(features), 48 * self.shape_[0], device):
+            past.advance(None if runs is None else runs[rows], rows.stop - rows.start, device)
+            parts.append(self._decide(features[rows].to(device), past))
+        return self._explanation(
+            **{name: torch.cat([part[name] for part in parts]).cpu().numpy() for name in parts[0]}
+        )
+
+    def _explanation(self, proba: np.ndarray, **fields: np.ndarray) -> Explanation:
+        """proba: (n_windows, n_classes)."""
+        decided = fields["channels"].any(axis=1)
+        proba = np.where(decided[:, None], proba.astype(float), 1)
+        proba /= proba.sum(axis=1, keepdims=True)
+        label = self.classes_[proba.argmax(axis=1)]
+        if not decided.all() and label.dtype.kind in "biuf":
+            label = np.where(decided, label, np.int64(min(0, int(self.classes_.min())) - 1))
+        elif not decided.all():
+            label = np.where(decided, label, UNDECIDED)
+        return Explanation(label, decided, proba, proba.max(axis=1) * decided, **fields)
+
+    def predict(self, X: Any, runs: Any = None) -> np.ndarray:
+        return self.explain(X, runs).label
+
+    def predict_proba(self, X: Any, runs: Any = None) -> np.ndarray:
+        return self.explain(X, runs).proba
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, runs: Any = None) -> float:
+        """Accuracy. An undecided window is an error."""
+        truth = as_column("y", y, len(X))
+        return float(accuracy_score(truth, self.predict(X, runs), sample_weight=sample_weight))
+
+
+def fuse(support: Tensor, voting: Tensor, past: History, smoothing: int) -> Tensor:
+    """(n_windows, n_classes) shares of the voting groups' support, over the last windows.
+
+    support: (n_windows, n_groups, n_classes). voting: (n_windows, n_groups) booleans.
+    """
+
+    def shares(values: Tensor) -> Tensor:
+        return values / values.sum(-1, keepdim=True).clamp(min=1e-12)
+
+    return shares(past.total("shares", shares((support * voting[..., None]).sum(1)), smoothing))
+
+
+def dead_rows(features: Tensor) -> Tensor:
+    """features: (n_windows, n_rows, n_features) -> (n_windows, n_rows) booleans."""
+    return ~features.isfinite().all(-1)

@@ -1,0 +1,118 @@
+"""Screening channels that wake their neighbours (Faul and Marnane, 2012)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dci_torch.errors import InputError, Spec, check_choice, check_count, check_number
+from dci_torch.heads import PAPER_HEADS
+from dci_torch.heads.base import Fitted
+from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
+from dci_torch.selectors.base import descending, in_turn
+from dci_torch.storage import Tensors
+from dci_torch.voting.examples import Examples
+from dci_torch.voting.history import History
+from dci_torch.voting.voters import Grouping, Voters, ballots
+
+
+class ScreeningClassifier(ChannelClassifier):
+    """A channel that finds the target class likely keeps itself and its group awake for the next window.
+
+    groups: (n_channels, group_size), whom each channel wakes. Its heads see only itself.
+    target: the class to look out for; by default the rarest.
+    channels: indices of the screening channels; by default the `n_channels` most accurate.
+    threshold: the share of a channel's vote for the target that wakes its group.
+    idling: "none"; "single", one screening channel at a time; or "twin", one in each hemisphere.
+    left: indices of the left hemisphere's channels.
+    """
+
+    def __init__(
+        self,
+        groups: Any = None,
+        *,
+        target: Any = None,
+        n_channels: int = 4,
+        channels: Any = None,
+        threshold: float = 0.5,
+        idling: str = "none",
+        left: Any = None,
+        smoothing: int = 1,
+        heads: Sequence[Spec] = PAPER_HEADS,
+        seed: int = 0,
+        memory: str | None = None,
+    ) -> None:
+        self.groups, self.target, self.left = groups, target, left
+        self.n_channels, self.channels, self.threshold, self.idling = (
+            n_channels,
+            channels,
+            threshold,
+            idling,
+        )
+        self.smoothing, self.heads, self.seed, self.memory = smoothing, heads, seed, memory
+
+    def _build(self) -> Fitted:
+        check_choice("model.idling", self.idling, ("none", "single", "twin"))
+        check_number("model.threshold", self.threshold, 0, 1)
+        check_count("model.n_channels", self.n_channels)
+        check_count("model.smoothing", self.smoothing, most=10_000)
+        if self.idling == "twin" and (self.left is None or not len(self.left)):
+            raise InputError("model.idling=twin needs to know the hemispheres. List model.left.")
+        network = Fitted()
+        network.voters = Voters(self.heads)
+        return network
+
+    def _fit(self, examples: Examples) -> None:
+        net, n_channels = self.network_, examples.features.shape[1]
+        grouping = Grouping.check(self.groups, examples.features)
+        alone = Grouping.check(None, examples.features)
+        net.voters.fit(examples, alone.rows, True, self.seed, self.memory)
+        target = int(np.bincount(examples.y).argmin())
+        if self.target is not None:
+            target = examples.class_index("model.target", self.target)
+        is_left = examples.on_device(
+            np.isin(np.arange(n_channels), [] if self.left is None else self.left)
+        )
+        if self.channels is None:
+            # Both hemispheres get their share, each by its own most accurate channels.
+            accuracy = net.voters.weights.mean(1) * net.voters.usable
+            sides = torch.stack([descending(accuracy + is_left), descending(accuracy + ~is_left)])
+            screens = in_turn(sides)[: self.n_channels]
+        else:
+            screens = examples.on_device(np.array(self.channels, dtype=np.int64))
+        net.store(
+            wakes=alone.members.index_add(0, grouping.leaders, grouping.members),
+            screens=screens,
+            is_left=is_left,
+            target=examples.on_device(np.array([target])),
+        )
+
+    def _on_duty(self, age: Tensor) -> Tensor:
+        """age: (n_windows,) -> (n_windows, n_channels) booleans: the screening channels in use."""
+        net = self.network_
+        team = net.is_left[net.screens] if self.idling == "twin" else torch.zeros_like(net.screens)
+        mates = team[:, None] == team
+        turn = age[:, None] % mates.sum(1) == mates.tril(-1).sum(1)
+        duty = torch.zeros(len(age), len(net.wakes), dtype=torch.bool, device=age.device)
+        return duty.scatter_(1, net.screens.expand(len(age), -1), turn | (self.idling == "none"))
+
+    def _decide(self, features: Tensor, past: History) -> Tensors:
+        net = self.network_
+        _, votes, valid = net.voters(features)
+        support = ballots(votes, net.voters.weights, len(self.classes_))
+        likely = support.index_select(-1, net.target)[..., 0] > self.threshold * support.sum(-1)
+        active = self._on_duty(past.age)
+        # A dead screening channel calls its neighbours too, or its region would go unwatched.
+        alarm = (likely & valid) | (active & ~valid)
+        awake = past.kept.get("awake", torch.zeros_like(active[0]))
+        for window, own in enumerate(active):  # each window depends on the last one's outcome
+            own |= awake & (past.age[window] > 0)
+            awake = (own & alarm[window]).float() @ net.wakes > 0
+        past.kept["awake"] = awake
+        return {
+            "proba": fuse(support, active & valid, past, self.smoothing),
+            "channels": active & valid,
+            "distrusted": active & dead_rows(features),
+        }

@@ -1,0 +1,118 @@
+"""One subset of channels, chosen once from the training windows."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dci_torch.errors import Spec, check_choice, check_count
+from dci_torch.heads import PAPER_HEADS
+from dci_torch.heads.base import Fitted
+from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
+from dci_torch.selectors import make_selector
+from dci_torch.selectors.base import Candidates
+from dci_torch.storage import Tensors
+from dci_torch.voting.examples import Examples, as_features
+from dci_torch.voting.history import History
+from dci_torch.voting.voters import Grouping, Voters, ballots
+
+
+class StaticClassifier(ChannelClassifier):
+    """Select `n_channels` channels, each standing for its group, and classify with those alone.
+
+    selector: a name, or a dictionary of `name` and options; None keeps every channel.
+    fusion: "vote" fuses the chosen groups' votes; "concatenate" joins their features.
+    The other options are those of `DCIClassifier`.
+    """
+
+    def __init__(
+        self,
+        groups: Any = None,
+        *,
+        selector: Spec | None = "fisher",
+        n_channels: int = 8,
+        fusion: str = "vote",
+        smoothing: int = 1,
+        heads: Sequence[Spec] = PAPER_HEADS,
+        grouped: bool = False,
+        seed: int = 0,
+        memory: str | None = None,
+    ) -> None:
+        self.groups, self.grouped = groups, grouped
+        self.selector, self.n_channels, self.fusion = selector, n_channels, fusion
+        self.smoothing, self.heads, self.seed, self.memory = smoothing, heads, seed, memory
+
+    @property
+    def subset_(self) -> np.ndarray:
+        """(n_channels,) indices of the chosen groups."""
+        return self.network_.subset.cpu().numpy()
+
+    @property
+    def needs_signal(self) -> bool:
+        return self.selector is not None and make_selector(self.selector).needs_signal
+
+    def _build(self) -> Fitted:
+        check_choice("model.fusion", self.fusion, ("vote", "concatenate"))
+        check_count("model.smoothing", self.smoothing, most=10_000)
+        if self.selector is not None:
+            check_count(
+                "model.n_channels",
+                self.n_channels,
+                most=len(self.groups) if self.groups is not None else 1e6,
+            )
+            make_selector(self.selector)
+        network = Fitted()
+        network.voters = Voters(self.heads)
+        return network
+
+    @torch.no_grad()
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        blocks: Any = None,
+        runs: Any = None,
+        overlap: int = 0,
+        statistics: Any = None,
+    ) -> Self:
+        """statistics: (n_windows, n_channels, n_channels + 1), from `signal_statistics`.
+
+        Only the selectors that judge the signal itself need it.
+        """
+        examples = Examples.check(X, y, blocks, runs, overlap)
+        self._begin(examples.classes, examples.features.shape[1:])
+        self._fit(examples, None if statistics is None else as_features(statistics))
+        return self
+
+    def _fit(self, examples: Examples, statistics: Tensor | None = None) -> None:
+        """statistics: as in `fit`."""
+        grouping = Grouping.check(self.groups, examples.features, self.grouped)
+        subset = np.arange(len(grouping.rows))
+        if self.selector is not None:
+
+            def voters() -> Voters:
+                return Voters(self.heads).fit(examples, grouping.rows, True, self.seed, self.memory)
+
+            candidates = Candidates.of(examples, grouping, voters, statistics)
+            subset = (
+                make_selector(self.selector, self.n_channels, self.seed).select(candidates).subset_
+            )
+        chosen = examples.on_device(subset)
+        rows, members = grouping.rows[chosen], grouping.members[chosen]
+        if self.fusion == "concatenate":
+            rows, members = rows.cpu().unique()[None].to(rows.device), members.amax(0, keepdim=True)
+        self.network_.voters.fit(examples, rows, False, self.seed, self.memory)
+        self.network_.store(subset=chosen, members=members)
+
+    def _decide(self, features: Tensor, past: History) -> Tensors:
+        net = self.network_
+        _, votes, valid = net.voters(features)
+        support = ballots(votes, net.voters.weights, len(self.classes_))
+        channels = valid.float() @ net.members > 0
+        return {
+            "proba": fuse(support, valid, past, self.smoothing),
+            "channels": channels,
+            "distrusted": torch.zeros_like(channels) if self.grouped else dead_rows(features),
+        }

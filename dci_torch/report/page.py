@@ -1,0 +1,123 @@
+"""One offline HTML page out of sections, and tables that spreadsheets can open."""
+
+import base64
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dci_torch import __version__
+from dci_torch.report.style import styled
+from dci_torch.storage import write_text
+
+_LIBRARIES = ("torch", "numpy", "scipy", "mne", "scikit-learn", "faiss-cpu", "pytorch-lightning")
+_CSS = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere; background: #fff }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
+p { max-width: 48rem } img { max-width: 100%; vertical-align: top }
+.scroll { overflow-x: auto } summary { cursor: pointer; padding: .15rem 0 }
+table { border-collapse: collapse; font-size: .88rem; margin: .8rem 0; overflow-wrap: normal }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left;
+         vertical-align: top; font-variant-numeric: tabular-nums }
+pre { background: #f6f6f6; padding: .8rem; overflow-x: auto; font-size: .85rem }
+"""
+
+
+@dataclass(frozen=True)
+class Section:
+    """All text is plain, and is escaped. `name` names the files of the table and the figures.
+
+    `percent` lists the table's columns that hold fractions. `folded` are further sections that
+    open on a click.
+    """
+
+    title: str
+    text: Sequence[str] = ()
+    table: pd.DataFrame | None = None
+    percent: Sequence[str] = ()
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    name: str | None = None
+    code: str = ""
+    folded: Iterable["Section"] = ()
+    is_open: bool = False
+
+    def shown(self) -> pd.DataFrame:
+        """The table as people read it."""
+        assert self.table is not None
+
+        def cell(value: object, column: object) -> str:
+            if not isinstance(value, float):
+                return str(value)
+            if value != value:
+                return "–"
+            return f"{value:.1%}" if column in self.percent else f"{value:.3g}"
+
+        return pd.DataFrame({c: [cell(v, c) for v in self.table[c]] for c in self.table})
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text is quoted, and what a spreadsheet would run as a formula gets an apostrophe."""
+
+    def harmless(cell: object) -> object:
+        risky = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
+        return f"'{cell}" if risky and not re.fullmatch(r"[-+]\d+(\.\d+)?", str(cell)) else cell
+
+    text = (
+        table.map(harmless)
+        .rename(columns=harmless)
+        .to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    )
+    # Excel takes a file for UTF-8 only if it has the mark.
+    write_text(path, text if text.isascii() else "\ufeff" + text)
+
+
+@styled
+def to_svg(figure: Figure) -> str:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
+        figure.savefig(buffer := io.StringIO(), format="svg", metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def write_page(folder: Path, title: str, sections: Iterable[Section], settings: str = "") -> None:
+    """Write `report.html`, with each figure in `figures/` and each named table as CSV."""
+    versions = ", ".join([f"dci_torch {__version__}", *(f"{n} {version(n)}" for n in _LIBRARIES)])
+    closing = Section("Settings and versions", [versions], code=settings)
+    body = "".join(f"<h2>{escape(s.title)}</h2>{_render(s, folder)}" for s in [*sections, closing])
+    write_text(
+        folder / "report.html",
+        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_CSS}</style>"
+        f"<h1>{escape(title)}</h1>{body}</html>\n",
+    )
+
+
+def _render(section: Section, folder: Path) -> str:
+    parts = [f"<p>{escape(paragraph)}</p>" for paragraph in section.text]
+    if section.table is not None:
+        with pd.option_context("display.max_colwidth", None):
+            parts.append(
+                f'<div class="scroll">{section.shown().to_html(index=False, border=0)}</div>'
+            )
+        if section.name:
+            write_csv(section.table, folder / f"{section.name}.csv")
+    for name, figure in section.figures.items():
+        write_text(folder / "figures" / f"{name}.svg", svg := to_svg(figure))
+        data = base64.b64encode(svg.encode()).decode()
+        parts.append(f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{data}">')
+    if section.code:
+        parts.append(f"<pre>{escape(section.code)}</pre>")
+    for inner in section.folded:
+        opening = f"<details{' open' * inner.is_open}><summary>{escape(inner.title)}</summary>"
+        parts.append(f"{opening}{_render(inner, folder)}</details>")
+    return "\n".join(parts)

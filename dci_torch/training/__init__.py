@@ -1,0 +1,1 @@
+"""Fitting and predicting under a Lightning Trainer."""

@@ -1,0 +1,96 @@
+"""A study's features, served to Lightning."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytorch_lightning as pl
+import torch
+from torch.utils.data import DataLoader
+from tqdm.auto import tqdm
+
+from dci_torch.data.corrupt import Corruption
+from dci_torch.data.study import Study
+from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
+from dci_torch.features.statistics import signal_statistics
+from dci_torch.storage import Tensors
+
+
+class WindowData(pl.LightningDataModule):
+    """Extracts features once, and serves whichever windows `select` names.
+
+    Heads are fitted in closed form, so a batch is all the windows of one model.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        front: FrontEnd,
+        corruption: Corruption | None = None,
+        cache: Path | None = None,
+        progress: bool = False,
+    ) -> None:
+        super().__init__()
+        self.study, self.front, self.corruption = study, front, corruption
+        self.cache, self.progress = cache, progress
+        self.described: Tensors = {}
+        self._batches: list[pd.DataFrame] = []
+        self._with_statistics = False
+
+    def extract(self, describe: Describe | None = None, device: torch.device = CPU) -> Tensors:
+        """`FrontEnd.extract` over all recordings."""
+        whole: Tensors = {}
+        windows = self.study.windows
+        bar = tqdm(
+            windows.groupby("source").indices.items(),
+            "Features",
+            leave=False,
+            unit="recording",
+            disable=None if self.progress else True,
+        )
+        for source, rows in bar:
+            recording = self.study.recordings[source]
+            recording = self.corruption(recording) if self.corruption else recording
+            firsts = windows["first"].to_numpy()[rows]
+            for name, part in self.front.extract(
+                recording, firsts, describe, device, self.cache
+            ).items():
+                if name not in whole:
+                    whole[name] = part.new_empty(len(windows), *part.shape[1:])
+                whole[name][rows] = part
+        return whole
+
+    def prepare(self, device: torch.device, statistics: bool = False) -> None:
+        device = device if device.type == "cuda" else CPU  # MPS has no eigh
+        if not self.described:
+            self.described = self.extract(device=device)
+        if statistics and "statistics" not in self.described:
+            self.described |= self.extract(
+                lambda x, _: {"statistics": signal_statistics(x)}, device
+            )
+        self._with_statistics = statistics
+
+    def select(self, batches: list[pd.DataFrame]) -> "WindowData":
+        """batches: for each model, its rows of the study's windows."""
+        self._batches = batches
+        return self
+
+    def _batch(self, index: int) -> tuple[Tensors, pd.DataFrame]:
+        windows = self._batches[index]
+        rows = torch.from_numpy(np.array(windows.index))
+        names = ["features", "dead"] + ["statistics"] * self._with_statistics
+        return {name: self.described[name][rows] for name in names}, windows
+
+    def train_dataloader(self) -> DataLoader:
+        indices: Any = range(len(self._batches))
+        return DataLoader(indices, batch_size=None, collate_fn=self._batch)
+
+    def predict_dataloader(self) -> DataLoader:
+        return self.train_dataloader()
+
+    def transfer_batch_to_device(
+        self, batch: Any, device: torch.device, dataloader_idx: int
+    ) -> Any:
+        described, windows = batch
+        return {name: tensor.to(device) for name, tensor in described.items()}, windows

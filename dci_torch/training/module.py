@@ -1,0 +1,132 @@
+"""A decoder as a LightningModule, and the Trainer that runs it."""
+
+import logging
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pytorch_lightning as pl
+from pytorch_lightning.accelerators import AcceleratorRegistry
+from pytorch_lightning.loggers import CSVLogger
+from pytorch_lightning.plugins import TorchCheckpointIO
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from sklearn.base import clone
+from torch import nn
+from tqdm.auto import tqdm
+
+from dci_torch.data.windows import runs_within
+from dci_torch.decoding import checkpoint
+from dci_torch.decoding.decoder import POOLED, Decoder
+from dci_torch.decoding.result import Result
+from dci_torch.errors import InputError, check_choice
+from dci_torch.models.base import ChannelClassifier
+from dci_torch.storage import Tensors
+
+Batch = tuple[Tensors, pd.DataFrame]
+
+
+class DecoderModule(pl.LightningModule):
+    """Each training step fits a copy of `template` to its batch, in closed form."""
+
+    def __init__(self, decoder: Decoder, template: ChannelClassifier | None = None) -> None:
+        super().__init__()
+        self.decoder, self.template = decoder, template
+        self.results: list[Result] = []
+        self.networks = nn.ModuleList(model.network_ for model in decoder.models.values())
+
+    def configure_optimizers(self) -> None:
+        return None
+
+    def training_step(self, batch: Batch, index: int) -> None:
+        """The batch's table has a column `block`: the units that inner folds hold out."""
+        (described, windows), began = batch, time.perf_counter()
+        subject = windows["subject"].iloc[0] if self.decoder.per_subject else POOLED
+        try:
+            model = clone(self.template).fit(
+                self.decoder.inputs(described["features"], windows),
+                windows["label"].to_numpy(str),
+                windows["block"].to_numpy(),
+                runs_within(windows),
+                self.decoder.front.windows.overlap,
+                **{name: described[name] for name in described.keys() & {"statistics"}},
+            )
+        except InputError as error:
+            raise InputError(f"Subject {subject}: {error}" if subject else str(error)) from None
+        self.decoder.models[subject] = model
+        self.networks.append(model.network_)
+        if self.logger:
+            self.logger.log_metrics(
+                {"windows": len(windows), "fit_seconds": time.perf_counter() - began}
+            )
+
+    def predict_step(self, batch: Batch, index: int) -> None:
+        self.results.append(self.decoder.decide(*batch))
+
+    def on_save_checkpoint(self, entries: dict[str, Any]) -> None:
+        entries.update(checkpoint.contents(**vars(self.decoder)))
+
+
+class _AtomicCheckpoints(TorchCheckpointIO):
+    def save_checkpoint(
+        self, entries: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
+        checkpoint.write(entries, Path(path))
+
+
+class _Progress(pl.Callback):
+    """One bar for all folds, where Lightning's own would draw two for each."""
+
+    def __init__(self, bar: tqdm) -> None:
+        self.bar = bar
+
+    def on_train_start(self, *_: Any) -> None:
+        self.bar.set_postfix_str("fitting")
+
+    def on_predict_start(self, *_: Any) -> None:
+        self.bar.set_postfix_str("deciding")
+
+
+@contextmanager
+def quiet_lightning() -> Iterator[None]:
+    """Silence its banners, and its advice on optimisers and workers, which does not apply."""
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+        try:
+            for logger in loggers:
+                logger.setLevel(logging.ERROR)
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
+
+
+def make_trainer(
+    accelerator: str, logger: CSVLogger | None = None, bar: tqdm | None = None
+) -> pl.Trainer:
+    check_choice("trainer.accelerator", accelerator, ("auto", "cpu", "gpu", "cuda", "mps"))
+    kinds = {"gpu": ["cuda", "mps"], "auto": ["cpu"]}.get(accelerator, [accelerator])
+    if not any(AcceleratorRegistry[kind]["accelerator"].is_available() for kind in kinds):
+        raise InputError(
+            f"trainer.accelerator={accelerator}, and torch finds no such GPU. "
+            "Use trainer.accelerator=cpu, or install a build of torch for your GPU."
+        )
+    with quiet_lightning():
+        return pl.Trainer(
+            accelerator=accelerator,
+            devices=1,
+            max_epochs=1,
+            logger=logger or False,
+            callbacks=[] if bar is None else [_Progress(bar)],
+            # One process for each run: SLURM's variables must not start a distributed job.
+            plugins=[_AtomicCheckpoints(), LightningEnvironment()],
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+            inference_mode=False,
+        )

@@ -1,0 +1,188 @@
+"""Cross-validation, final fitting and evaluation of one study."""
+
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pytorch_lightning.loggers import CSVLogger
+from tqdm.auto import tqdm
+
+from dci_torch.data.corrupt import Corruption
+from dci_torch.data.recording import Recording
+from dci_torch.data.splits import Split, trainable
+from dci_torch.data.study import Study
+from dci_torch.decoding.decoder import Decoder
+from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.recipe import Recipe
+from dci_torch.decoding.result import Result
+from dci_torch.errors import InputError
+from dci_torch.models.base import UNDECIDED
+from dci_torch.training.datamodule import WindowData
+from dci_torch.training.module import DecoderModule, make_trainer, quiet_lightning
+
+# Sets of features that stay in memory, for experiments that alternate between a few.
+_KEPT = 4
+
+
+@dataclass
+class Runner:
+    """`cache` is the folder for features, and `memory` that for votes and neighbours."""
+
+    study: Study
+    accelerator: str = "auto"
+    cache: Path | None = None
+    memory: Path | None = None
+    logger: CSVLogger | None = None
+    progress: bool = False
+    _data: dict[str, WindowData] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        self.device = make_trainer(self.accelerator).strategy.root_device
+
+    def data(
+        self, front: FrontEnd, corruption: Corruption | None = None, statistics: bool = False
+    ) -> WindowData:
+        key = repr((front, corruption))
+        data = self._data.pop(key, None) or WindowData(
+            self.study, front, corruption, self.cache, self.progress
+        )
+        self._data = dict([*self._data.items(), (key, data)][-_KEPT:])
+        data.prepare(self.device, statistics)
+        return data
+
+    def check(self, recipe: Recipe, split: Split) -> None:
+        """Raise now what would stop the run later."""
+        self.study.check_trainable()
+        if UNDECIDED in self.study.classes:
+            raise InputError(
+                f"The label `{UNDECIDED}` is kept for windows without a decision. Rename it."
+            )
+        if recipe.per_subject and split.name == "subjects":
+            raise InputError(
+                "per_subject=true has no model for a held-out subject. Use split=blocks."
+            )
+        recipe.make_model(recipe.front_end(self.study))
+        for fold, (train, _) in enumerate(split(self.study.windows)):
+            if self.study.windows["label"].iloc[train].nunique() < 2:
+                raise InputError(
+                    f"split={split.name}: fold {fold + 1} would train on one class only. "
+                    "Use another split, or add recordings of the other classes."
+                )
+
+    def fit(self, recipe: Recipe, split: Split, checkpoint: Path | None = None) -> Decoder:
+        """Fit on all labelled windows. `split` shapes the inner folds."""
+        rows = np.flatnonzero(trainable(self.study.windows))
+        with self._bar("Final model", 1) as bar:
+            return self._fit(recipe, recipe.front_end(self.study), split, rows, bar, checkpoint)
+
+    def cross_validate(
+        self,
+        recipe: Recipe,
+        split: Split,
+        corruptions: Sequence[Corruption | None] = (None,),
+        classes: Collection[str] | None = None,
+    ) -> list[Result]:
+        """One result for each corruption of the test recordings; training data stay clean.
+
+        With `classes`, all other windows are left out, unlabelled ones included.
+        """
+        windows, front = self.study.windows, recipe.front_end(self.study)
+        kept = windows["label"].isin(classes).to_numpy() if classes else np.ones(len(windows), bool)
+        folds = [(train[kept[train]], test[kept[test]]) for train, test in split(windows)]
+        signal = getattr(recipe.make_model(front), "needs_signal", False)
+        self.data(front, statistics=signal)  # before the clock starts
+        parts: list[list[Result]] = [[] for _ in corruptions]
+        with self._bar("Folds", len(folds)) as bar:
+            tested = [self.data(front, corruption) for corruption in corruptions]
+            for fold, (train, test) in enumerate(folds):
+                began = time.perf_counter()
+                decoder = self._fit(recipe, front, split, train, bar)
+                for own, data in zip(parts, tested, strict=True):
+                    result = self._predict(decoder, data, windows.iloc[test], bar)
+                    own.append(
+                        result.in_fold(
+                            fold, sorted(classes or self.study.classes), time.perf_counter() - began
+                        )
+                    )
+                    if self.logger:
+                        self.logger.log_metrics({"fold": fold, "accuracy": own[-1].accuracy})
+                bar.update()
+        return [Result.join(own) for own in parts]
+
+    def evaluate(self, decoder: Decoder, corruption: Corruption | None = None) -> Result:
+        for subject in self.study.windows["subject"].unique():
+            decoder.model_for(subject)
+        data = self.data(decoder.front, corruption)
+        with self._bar("Windows", 1) as bar:
+            return self._predict(decoder, data, self.study.windows, bar)
+
+    def _bar(self, title: str, total: int) -> tqdm:
+        return tqdm(desc=title, total=total, leave=False, disable=None if self.progress else True)
+
+    def _fit(
+        self,
+        recipe: Recipe,
+        front: FrontEnd,
+        split: Split,
+        rows: np.ndarray,
+        bar: tqdm,
+        checkpoint: Path | None = None,
+    ) -> Decoder:
+        """rows: (n_train,) row numbers of the study's windows."""
+        first, windows = self.study.recordings[0], self.study.windows
+        decoder = Decoder(front, first.channels, first.sfreq, recipe.per_subject, recipe.recentre)
+        template = recipe.make_model(front, self.memory and str(self.memory))
+        data = self.data(front, statistics=getattr(template, "needs_signal", False))
+        train = windows.assign(block=split.units(windows)).iloc[rows]
+        trainer = make_trainer(self.accelerator, self.logger, bar)
+        with quiet_lightning():
+            trainer.fit(DecoderModule(decoder, template), data.select(decoder.batches(train)))
+            if checkpoint:
+                trainer.save_checkpoint(checkpoint, weights_only=True)
+        return decoder
+
+    def _predict(
+        self, decoder: Decoder, data: WindowData, windows: pd.DataFrame, bar: tqdm
+    ) -> Result:
+        trainer, module = make_trainer(self.accelerator, bar=bar), DecoderModule(decoder)
+        with quiet_lightning():
+            trainer.predict(module, data.select(decoder.batches(windows)))
+        return Result.join(module.results)
+
+
+def _runner(
+    recordings: Sequence[Recording], recipe: Recipe, split: Split, accelerator: str
+) -> Runner:
+    runner = Runner(
+        Study.align(recordings, recipe.windows, recipe.preprocess.resample), accelerator
+    )
+    runner.check(recipe, split)
+    return runner
+
+
+def cross_validate(
+    recordings: Sequence[Recording],
+    recipe: Recipe | None = None,
+    split: Split | None = None,
+    corruption: Corruption | None = None,
+    accelerator: str = "auto",
+) -> Result:
+    """Decide every window by a model that was fitted without it."""
+    recipe, split = recipe or Recipe(), split or Split()
+    return _runner(recordings, recipe, split, accelerator).cross_validate(
+        recipe, split, [corruption]
+    )[0]
+
+
+def fit(
+    recordings: Sequence[Recording],
+    recipe: Recipe | None = None,
+    split: Split | None = None,
+    accelerator: str = "auto",
+) -> Decoder:
+    """Fit on all labelled windows. Confidence is calibrated for new data as `split` holds out."""
+    recipe, split = recipe or Recipe(), split or Split()
+    return _runner(recordings, recipe, split, accelerator).fit(recipe, split)
