@@ -70,6 +70,7 @@ def _search(
     """
     began = time.perf_counter()
     bank = Bank(points, valid, Search(backend))
+    bank.index(queries)
     built = time.perf_counter()
     recall = float((bank.nearest(queries, _CANDIDATES)[0] <= farthest).float().mean())
     searched = time.perf_counter()

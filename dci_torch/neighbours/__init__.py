@@ -31,6 +31,7 @@ INDEXES: dict[str, Callable[[Tensor, float, int | None], Index]] = {
 METRICS = ("euclidean", "mahalanobis", "minkowski", "chebyshev")
 # Where a window that a group cannot use is put: beyond any z-scored feature.
 _FAR = 1e4
+_FEW = 16
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,13 @@ class Search:
     def order(self) -> float:
         return {"minkowski": self.p, "chebyshev": math.inf}.get(self.metric, 2)
 
-    def backend(self, device: torch.device) -> str:
-        suits_faiss = device.type == "cpu" and sys.platform != "darwin" and self.order == 2
-        return self.name if self.name != "auto" else "faiss" if suits_faiss else "torch"
+    def backend(self, queries: Tensor) -> str:
+        """queries: (n_groups, n_queries, n_features)."""
+        if self.name != "auto":
+            return self.name
+        at_home = queries.device.type == "cpu" and sys.platform != "darwin"
+        # FAISS is called group by group, which costs a live stream's single windows dearly.
+        return "faiss" if at_home and self.order == 2 and queries.shape[1] > _FEW else "torch"
 
 
 class Bank:
@@ -72,15 +77,20 @@ class Bank:
     """
 
     def __init__(self, points: Tensor, valid: Tensor, search: Search) -> None:
-        self.order, self.whiten = search.order, None
+        self.search, self.whiten = search, None
         if search.metric == "mahalanobis":
             count = valid.sum(1).clamp(min=1)[:, None, None]
             centred = (points - points.sum(1, keepdim=True) / count) * valid[..., None]
             self.whiten = whitening(centred.mT @ centred / count, 1e-4).mT
             points = points @ self.whiten
         self.points = points.masked_fill(~valid[..., None], _FAR)
-        backend = INDEXES[search.backend(points.device)]
-        self.index = backend(self.points, self.order, search.effort)
+        self._indexes: dict[str, Index] = {}
+
+    def index(self, queries: Tensor) -> Index:
+        """The index for such queries, built on first use. queries: as in `nearest`."""
+        if (name := self.search.backend(queries)) not in self._indexes:
+            self._indexes[name] = INDEXES[name](self.points, self.search.order, self.search.effort)
+        return self._indexes[name]
 
     def nearest(self, queries: Tensor, count: int) -> tuple[Tensor, Tensor]:
         """True distances and indices, both (n_queries, n_groups, count), nearest first.
@@ -89,7 +99,7 @@ class Bank:
         """
         n_groups, n_points, n_features = self.points.shape
         queries = queries if self.whiten is None else queries @ self.whiten
-        index = self.index.search(queries, min(count, n_points)).sort().values
+        index = self.index(queries).search(queries, min(count, n_points)).sort().values
         # The back ends rank by a formula whose rounding depends on the batch. Differences do not.
         distance = torch.empty_like(index, dtype=queries.dtype)
         flat, floats = self.points.flatten(0, 1), 2 * index.shape[-1] * n_features
@@ -99,6 +109,6 @@ class Bank:
                 own = index[part, rows] + offsets[part]
                 gaps = flat.index_select(0, own.flatten()).view(*own.shape, n_features)
                 gaps -= queries[part, rows, None]
-                distance[part, rows] = torch.linalg.vector_norm(gaps, self.order, dim=-1)
+                distance[part, rows] = torch.linalg.vector_norm(gaps, self.search.order, dim=-1)
         distance, order = distance.sort(stable=True)
         return distance.transpose(0, 1), index.gather(-1, order).transpose(0, 1)
