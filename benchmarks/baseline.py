@@ -1,4 +1,4 @@
-"""DCI as a researcher would write it: scikit-learn in a loop over groups, vectorised over windows."""
+"""DCI as a researcher would write it: a scikit-learn loop over groups, vectorised over windows."""
 
 import numpy as np
 import pandas as pd

@@ -4,6 +4,7 @@
 `deslib` is the Python of an environment that has DESlib. `only` names one measurement.
 """
 
+import itertools
 import multiprocessing
 import resource
 import subprocess
@@ -24,11 +25,14 @@ from scipy.spatial.distance import pdist
 from benchmarks import baseline
 from benchmarks.stages import stage_table, timed
 from benchmarks.workload import GROUPS, SIZES, make_workload
-from dci_torch import DCIClassifier, Recipe, Recording
+from dci_torch import DCIClassifier, Recipe, Recording, Split
 from dci_torch.data.channels import NEUROSCAN_64
+from dci_torch.data.simulate import Simulation
 from dci_torch.data.study import Study
+from dci_torch.data.windows import Windowing
 from dci_torch.features.fractal import REGION, CorrelationDimension
 from dci_torch.features.rhythms import Rhythms
+from dci_torch.training.runner import Runner
 
 OPTIONS = {"device": "cpu", "groups": "8", "deslib": "", "only": ""}
 
@@ -45,10 +49,14 @@ def _with_peak(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 
 
-def ours(size: str, device: str, n_groups: int = 64, rule: str = "paper") -> dict[str, float]:
+def report(title: str, peer: float, own: float) -> None:
+    print(f"{title}: {peer:.3g} s, ours {own:.3g} s: {peer / own:.1f}× as fast", flush=True)
+
+
+def ours(size: str, device: str, n_groups: int = 64) -> dict[str, float]:
     work, repeats = make_workload(*SIZES[size]), 5 if size == "subject" else 1
     train, test = (torch.from_numpy(x).to(device) for x in (work.x_train, work.x_test))
-    model = getattr(DCIClassifier, rule)(GROUPS[:n_groups])
+    model = DCIClassifier.paper(GROUPS[:n_groups])
     model.fit(train[:200], work.y_train[:200]).predict(test[:50])  # loads libraries
     fit, _ = timed(lambda: model.fit(train, work.y_train), repeats)
     predict, labels = timed(lambda: model.predict(test, work.runs), repeats)
@@ -63,22 +71,22 @@ def against_loop(size: str, options: dict[str, str]) -> None:
     seconds *= 64 / n_groups
     own, peak = alone(ours, size, options["device"])
     same = own if n_groups == 64 else ours(size, options["device"], n_groups)
+    report(f"{size}, scikit-learn loop", seconds, own["total"])
+    print(f"  fitting takes {own['fit']:.2f} s; peak memory {peak:.2f} GB")
     print(
-        f"{size}: loop {seconds:.1f} s, ours {own['total']:.2f} s: {seconds / own['total']:.1f}×; "
-        f"fit {own['fit']:.2f} s; peak {peak:.2f} GB\n  accuracy on {n_groups} groups: loop "
-        f"{(labels == work.y_test).mean():.1%}, ours {same['accuracy']:.1%}; one SVC {(svm == work.y_test).mean():.1%}"
+        f"  accuracy on {n_groups} groups: loop {(labels == work.y_test).mean():.1%}, ours "
+        f"{same['accuracy']:.1%}; one group's SVC {(svm == work.y_test).mean():.1%}"
     )
     if options["deslib"]:
         command = [options["deslib"], "-W", "ignore", "-m", "benchmarks.deslib_mcb", size]
         scaled = float(subprocess.check_output(command)) * 64 / cpu_count()
-        print(
-            f"  DESlib's MCB, one group × 64 ÷ cores: {scaled:.1f} s: {scaled / own['total']:.1f}×"
-        )
-    if size == "fold":
-        large, peak = alone(ours, "tenfold", options["device"])
-        print(
-            f"  ten times the training set: fit {large['fit']:.1f} s ({large['fit'] / own['fit']:.1f}×); peak {peak:.2f} GB"
-        )
+        report(f"{size}, DESlib's MCB for one group × 64 ÷ cores", scaled, own["total"])
+
+
+def growth(options: dict[str, str]) -> None:
+    for size in ("fold", "tenfold"):
+        own, peak = alone(ours, size, options["device"])
+        print(f"{SIZES[size][0]} training windows: fit {own['fit']:.1f} s, peak {peak:.2f} GB")
 
 
 def one_window(options: dict[str, str]) -> None:
@@ -94,7 +102,7 @@ def one_window(options: dict[str, str]) -> None:
         torch.from_numpy(work.x_train).to(options["device"]), work.y_train
     )
     own, _ = timed(lambda: model.predict(window), 51)
-    print(f"one window: loop {1e3 * loop:.0f} ms, ours {1e3 * own:.1f} ms: {loop / own:.1f}×")
+    report("one window, scikit-learn loop", loop, own)
 
 
 def _noise(minutes: int) -> Recording:
@@ -137,16 +145,14 @@ def features(options: dict[str, str]) -> None:
         peer, _ = timed(partial(_scipy_features, name))
         own, peak = alone(_our_features, name, 60, options["device"])
         _, short = alone(_our_features, name, 6, options["device"])
-        print(
-            f"{name} of an hour: SciPy or PyWavelets {peer:.1f} s, ours {own:.1f} s: {peer / own:.1f}×; "
-            f"peak {peak:.2f} GB, and {short:.2f} GB for six minutes"
-        )
+        report(f"{name} of an hour, SciPy or PyWavelets", peer, own)
+        print(f"  peak memory {peak:.2f} GB, and {short:.2f} GB for six minutes")
 
 
-def _pdist_slopes(series: np.ndarray, highest: int) -> list[float]:
-    """series: (n_times,). The slope for each embedding dimension from 2."""
-    slopes, edges = [], np.geomspace(0.01, 20, 200) * series.std()
-    for dimension in range(2, highest + 1):
+def _pdist_slopes(rows: np.ndarray) -> list[float]:
+    """rows: (n_rows, n_times). Each row's slope for each embedding dimension from 2 to 20."""
+    slopes, edges = [], np.geomspace(0.01, 20, 200)
+    for series, dimension in itertools.product(rows, range(2, 21)):
         distances = pdist(np.lib.stride_tricks.sliding_window_view(series, dimension))
         share = np.histogram(distances, np.r_[0, edges])[0].cumsum() / len(distances)
         inside = (REGION[0] < share) & (share < REGION[1])
@@ -156,23 +162,23 @@ def _pdist_slopes(series: np.ndarray, highest: int) -> list[float]:
 
 def fractal(options: dict[str, str]) -> None:
     for n_times in (480, 1500):
-        rows, estimator = (
-            np.random.default_rng(0).standard_normal((32, n_times)),
-            CorrelationDimension(),
-        )
-        peer, _ = timed(lambda rows=rows: [_pdist_slopes(row, 20) for row in rows])  # type: ignore[misc]
-        own, _ = timed(partial(estimator.estimate, torch.from_numpy(rows).to(options["device"])), 3)
-        print(
-            f"correlation dimension, {n_times} samples: pdist {peer:.2f} s, ours {own:.2f} s: {peer / own:.1f}×"
-        )
+        rows = np.random.default_rng(0).standard_normal((32, n_times))
+        tensor = torch.from_numpy(rows).to(options["device"])
+        peer, _ = timed(partial(_pdist_slopes, rows))
+        own, _ = timed(partial(CorrelationDimension().estimate, tensor), 3)
+        report(f"correlation dimension of {n_times} samples, pdist loop", peer, own)
 
 
 def robust(options: dict[str, str]) -> None:
-    for size in ("subject", "fold"):
+    """Each rule as `train.py` runs it, on its own features and groups."""
+    for title, simulation in (("small", Simulation()), ("large", Simulation(10, 20))):
+        runner = Runner(Study.align(simulation.recordings(), Windowing()), options["device"])
         paper, own = (
-            ours(size, options["device"], 64, rule)["total"] for rule in ("paper", "robust")
+            runner.cross_validate(Recipe(rule), Split())[0].seconds for rule in ("paper", "robust")
         )
-        print(f"robust against paper, {size}: {own:.1f} s and {paper:.1f} s: {own / paper:.1f}×")
+        print(
+            f"{title} study: robust {own:.1f} s, paper {paper:.1f} s: {own / paper:.1f}× the cost"
+        )
 
 
 def stages(options: dict[str, str]) -> None:
@@ -187,6 +193,7 @@ MEASUREMENTS: dict[str, Callable[[dict[str, str]], None]] = {
     "subject": partial(against_loop, "subject"),
     "fold": partial(against_loop, "fold"),
     "window": one_window,
+    "growth": growth,
     "features": features,
     "fractal": fractal,
     "robust": robust,

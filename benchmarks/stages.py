@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -61,15 +62,12 @@ def stage_table(work: Workload, device: str) -> list[dict[str, str]]:
     )
     targets = one_hot(y).float() * valid[..., None]
     for name in PAPER_HEADS:
-        head = HEADS[name]()
-        stage(f"{name}: fit", lambda head=head: head.fit(x, targets))  # type: ignore[misc]
-        stage(f"{name}: votes", lambda head=head: (head(x), head(queries)))  # type: ignore[misc]
+        head = stage(f"{name}: fit", partial(HEADS[name]().fit, x, targets))
+        stage(f"{name}: votes", partial(head, torch.cat([x, queries], 1)))
     flops = 2 * x.numel() * queries.shape[1]
     for name in ("faiss", "torch"):
-        bank = Bank(x, valid, Search(name))
-        distance, index = stage(
-            f"neighbours: {name}", lambda bank=bank: bank.nearest(queries, 30), flops
-        )  # type: ignore[misc]
+        search = partial(Bank(x, valid, Search(name)).nearest, queries, 30)
+        distance, index = stage(f"neighbours: {name}", search, flops)
     model, past = DCIClassifier.paper(GROUPS).fit(train, y), History()
     _, votes, usable = model.network_.voters(test)
     past.advance(work.runs, len(test), test.device)

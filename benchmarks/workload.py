@@ -29,9 +29,9 @@ def make_workload(n_train: int, n_test: int) -> Workload:
     """Correlated noise around class means that differ by subject; a group's SVM gets 70–80%."""
     rng, n = np.random.default_rng(0), n_train + n_test
     shape = (N_CHANNELS, N_FEATURES)
-    means = 0.2 * rng.standard_normal((len(SHARES), *shape))
-    own = 0.1 * rng.standard_normal((10, len(SHARES), *shape))
-    own += 0.3 * rng.standard_normal((10, 1, *shape))
+    means = 0.235 * rng.standard_normal((len(SHARES), *shape))
+    own = 0.06 * rng.standard_normal((10, len(SHARES), *shape))
+    own += 0.2 * rng.standard_normal((10, 1, *shape))
     mixing = np.eye(N_FEATURES) + 0.15 * rng.standard_normal((N_FEATURES, N_FEATURES))
     epoch = np.r_[np.arange(n_train) // 10, n + np.arange(n_test) // 10]
     y = rng.choice(len(SHARES), 2 * n, p=SHARES)[epoch]

@@ -45,7 +45,7 @@ def _launch(program: str) -> None:
 
 
 def _quote_path(argument: str, sweeping: bool) -> str:
-    """Hydra's grammar rejects accents and brackets, which paths have, and reads `01` as a number."""
+    """Hydra's grammar rejects the accents and brackets in paths, and reads `01` as a number."""
     match = _PATH_OPTION.fullmatch(argument)
     if not match or (sweeping and "," in argument):
         return argument
@@ -63,14 +63,15 @@ def _job(config: DictConfig) -> None:
         settings["threads"] = settings["threads"] or _threads(run.launcher if sweeping else {})
         if settings.get("reuse") == "auto":
             settings["reuse"] = sweeping
-        getattr(import_module("dci_torch.cli.jobs"), run.job.config_name)(settings)
+        getattr(import_module("dci_torch.cli.jobs"), str(run.job.config_name))(settings)
     except OmegaConfBaseException as error:
         missing = "Missing mandatory" in str(error)
         problem = f"{error.full_key} is needed. Add {error.full_key}=..." if missing else str(error)
     except InputError as error:
         problem = str(error)
     except OSError as error:
-        problem = f"{error.filename or out}: {error.strerror or error}. Check the path, its permissions and the free space."
+        advice = "Check the path, its permissions and the free space."
+        problem = f"{error.filename or out}: {error.strerror or error}. {advice}"
     except MemoryError:
         problem = "Out of memory. Narrow the run with data.subjects, or raise windows.step."
     if problem:

@@ -40,7 +40,8 @@ def claim(out: Path, overwrite: bool, keep: Path | None = None) -> Iterator[Path
         earlier = [out / name for name in _RESULTS if (out / name).exists()]
         if earlier and not overwrite:
             raise InputError(
-                f"out={out} already holds {earlier[0].name}. Choose a new out, or add overwrite=true."
+                f"out={out} already holds {earlier[0].name}. "
+                "Choose a new out, or add overwrite=true."
             )
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()

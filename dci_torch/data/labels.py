@@ -54,7 +54,7 @@ class Labelling:
         return [self._lasting(event, onsets, end) for event in events]
 
     def _class_of(self, mark: Span) -> str | None:
-        """BrainVision writes the code 1 as `Stimulus/S  1`, and Neuroscan as `KeyPad Response 1`."""
+        """BrainVision writes the code 1 as `Stimulus/S  1`, Neuroscan as `KeyPad Response 1`."""
         if not self.events:
             return mark.label
         names = {str(code): str(name) for code, name in self.events.items()}

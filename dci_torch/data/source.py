@@ -77,11 +77,12 @@ class Source:
 
     @classmethod
     def from_trials(cls, data: np.ndarray, info: mne.Info, labels: Sequence[str]) -> "Source":
-        """Lay trials end to end, with a break between them. data: (n_trials, n_channels, n_times)."""
+        """Lay trials end to end, with breaks between. data: (n_trials, n_channels, n_times)."""
         raw = mne.io.RawArray(np.hstack(list(data)), info.copy(), verbose="error")
         edges = np.arange(len(data) + 1) * data.shape[-1] / info["sfreq"]
         raw.set_annotations(mne.Annotations(edges[1:-1], 0, "EDGE boundary"))
-        return cls(raw, labels=[Span(*edges[i : i + 2], label) for i, label in enumerate(labels)])
+        spans = [Span(edges[i], edges[i + 1], label) for i, label in enumerate(labels)]
+        return cls(raw, labels=spans)
 
     @classmethod
     def from_epochs(cls, epochs: mne.BaseEpochs) -> "Source":

@@ -76,9 +76,10 @@ class Study:
                 f"The data have one class only, `{labelled.pop()}`. Add a second class."
             )
         if len(self.classes) < 2:
+            lost = listing(sorted(labelled - set(self.classes)))
             raise InputError(
-                f"No whole window lies in a clean span of {listing(sorted(labelled - set(self.classes)))}, "
-                "which leaves fewer than two classes. Lower windows.length, or check the labels."
+                f"No whole window lies in a clean span of {lost}, which leaves fewer than two "
+                "classes. Lower windows.length, or check the labels."
             )
 
     def summary(self) -> dict[str, str]:
@@ -95,7 +96,7 @@ class Study:
         counts = Counter({span.label: 0 for r in recordings for span in r.labels})
         counts.update(labels.replace("", "(no label)"))
         lines = {
-            "Recordings": f"{len(recordings)}, {minutes:.1f} minutes in all, taken at {self.sfreq:g} Hz",
+            "Recordings": f"{len(recordings)}, {minutes:.1f} minutes, taken at {self.sfreq:g} Hz",
             "Subjects": f"{len(subjects)}: {listing(subjects, 8)}",
             "Channels kept": f"{len(self.channels)}: {listing(self.channels, 64)}",
             "Left out": listing(dict.fromkeys(left_out), 30) or "none",
@@ -112,10 +113,9 @@ class Study:
         for recording in self.recordings:
             notes = list(recording.notes)
             if recording.sfreq != self.sfreq:
-                empty = f", so nothing lies above {recording.sfreq / 2:g} Hz" * (
-                    recording.sfreq < self.sfreq
-                )
-                notes.append(f"resampled from {recording.sfreq:g} to {self.sfreq:g} Hz{empty}")
+                notes.append(f"resampled from {recording.sfreq:g} to {self.sfreq:g} Hz")
+            if recording.sfreq < self.sfreq:
+                notes.append(f"holds nothing above {recording.sfreq / 2:g} Hz")
             if missing := [name for name in self.channels if name not in recording.channels]:
                 notes.append(f"missing, and counted as dead: {listing(missing)}")
             elif [name for name in recording.channels if name in self.channels] != order:

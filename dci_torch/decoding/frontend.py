@@ -63,7 +63,7 @@ class FrontEnd:
     def cut(
         self, samples: np.ndarray, names: Sequence[str], firsts: np.ndarray, sfreq: float
     ) -> Tensor:
-        """(n_windows, n_channels, n_times) in µV and in the model's order; NaN for a missing channel.
+        """(n_windows, n_channels, n_times) in µV, in the model's order; NaN if missing.
 
         samples: (len(names), n_times) in volts. firsts: (n_windows,) offsets into them.
         """
@@ -79,7 +79,7 @@ class FrontEnd:
         return torch.from_numpy(windows).mul_(1e6)
 
     def condition(self, windows: Tensor, sfreq: float) -> tuple[Tensor, Tensor]:
-        """Windows at the model's rate, with dead channels zeroed, and (n_windows, n_channels) `dead`.
+        """Windows at the model's rate, zero where dead, and (n_windows, n_channels) `dead`.
 
         windows: (n_windows, n_channels, n_times), from `cut`.
         """
@@ -88,17 +88,16 @@ class FrontEnd:
         if self._reference is not None:
             usable = self._reference.to(dead.device) & ~dead
             windows = rereference(windows, usable)
-            # A lone reference channel is now flat; without any, no channel is what it was in training.
-            dead = (
-                dead | ~usable.any(1, keepdim=True) | (usable & (usable.sum(1, keepdim=True) == 1))
-            )
+            # A lone reference channel is now flat; without any, no channel is as in training.
+            count = usable.sum(1, keepdim=True)
+            dead = dead | (count == 0) | (usable & (count == 1))
         windows = self.preprocess.filter(windows, sfreq, self.windows.n_samples(self.sfreq))
         return windows.sub_(windows.mean(-1, keepdim=True)), dead
 
     def describe(self, windows: Tensor, dead: Tensor) -> Tensors:
         """`features`, NaN where a channel or group is dead; `dead`; and each channel's `energy`.
 
-        windows: (n_windows, n_channels, n_times) and dead: (n_windows, n_channels), from `condition`.
+        windows: (n_windows, n_channels, n_times). dead: (n_windows, n_channels).
         """
         groups = torch.tensor(self.groups, device=windows.device)
         blank = dead[:, groups].any(-1) if self.feature.grouped else dead

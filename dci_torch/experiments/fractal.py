@@ -39,8 +39,9 @@ class Fractal:
         study = lab.runner.study
         if self.rest not in study.classes or lab.split.name == "subjects":
             raise InputError(
-                f"experiment=fractal needs a class `{self.rest}` (found: {listing(study.classes)}) and "
-                "a split within subjects. Use data=eegbci_motor split=blocks, or set experiment.rest."
+                f"experiment=fractal needs a class `{self.rest}` (found: "
+                f"{listing(study.classes)}) and a split within subjects. "
+                "Use data=eegbci_motor split=blocks, or set experiment.rest."
             )
         bands = lab.method("paper", {"name": "rhythms", "bands": _SUB_BANDS}).front_end(study)
         dimension = CorrelationDimension(
@@ -71,8 +72,8 @@ class Fractal:
         by_subject = pd.DataFrame(rows)
         table = by_subject.groupby(["feature", "class"], as_index=False)[list(_SUBSETS)].mean()
         about = (
-            f"Balanced accuracy of {self.k}-NN against {self.rest}, so chance is 50%; the mean over "
-            "subjects. Channels are ranked by their Fisher ratio on the training trials. "
+            f"Balanced accuracy of {self.k}-NN against {self.rest}, so chance is 50%; the mean "
+            "over subjects. Channels are ranked by their Fisher ratio on the training trials. "
             f"{np.mean(estimates['settled']):.0%} of the correlation dimensions settled."
         )
         return [
@@ -96,11 +97,12 @@ class Fractal:
             for train, test in ((np.intersect1d(a, own), np.intersect1d(b, own)) for a, b in folds):
                 if len(set(y[train])) < 2 or len(train) < self.k:
                     raise InputError(
-                        f"Subject {subject} has too few trials of {label}. Leave them out with data.subjects."
+                        f"Subject {subject} has too few trials of {label}. "
+                        "Leave them out with data.subjects."
                     )
                 if not len(test):
                     continue
-                ranking = Fisher(1).fit(features[train], y[train]).ranking_
+                ranking = Fisher(features.shape[1]).fit(features[train], y[train]).subset_
                 for name, size in _SUBSETS.items():
                     x = features[:, ranking[:size]].reshape(len(y), -1)
                     x = np.nan_to_num(StandardScaler().fit(x[train]).transform(x))

@@ -46,9 +46,9 @@ class Neighbours:
             )
             table.append({"neighbours": backend, "accuracy": found["accuracy"], **search})
         about = (
-            f"model={name}, with {len(train):,} training and {len(test):,} test windows in the first "
-            f"fold, and {len(rows)} groups. Recall is the share of the {_CANDIDATES} true nearest "
-            "neighbours that were found."
+            f"model={name}, with {len(train):,} training and {len(test):,} test windows in the "
+            f"first fold, and {len(rows)} groups. Recall is the share of the {_CANDIDATES} true "
+            "nearest neighbours that were found."
         )
         return [
             Section(

@@ -179,7 +179,7 @@ def _static(table: pd.DataFrame, dci: pd.DataFrame) -> Section:
         groups=both["value"].astype(int), method=both["method"] + ", " + both["features"]
     )
     figure = plot_curves(both, "groups", "accuracy", "method", "classes", log_x=True)
-    about = "Accuracy of the fused votes of the groups that differential evolution chose, by their number."
+    about = "Accuracy by the number of groups that differential evolution chose; their votes fuse."
     with_dci = pd.concat([static, dci.assign(part="static", value="DCI")])
     return _wide(
         with_dci,
@@ -203,7 +203,7 @@ def _energy(dci: pd.DataFrame) -> Section:
 
 
 def _selections(dci: pd.DataFrame, lab: Lab) -> Section:
-    study, counts, figures = lab.runner.study, {}, {}
+    study, counts, figures = lab.runner.study, dict[str, list[int]](), {}
     for row in dci.to_dict("records"):
         counts |= {f"{row['features']}: {label}": own for label, own in row["counts"].items()}
         shares = pd.DataFrame.from_dict(row["shares"], orient="index")

@@ -183,7 +183,8 @@ class Smoothing:
         recordings, rows = lab.runner.study.recordings, []
         if all(len({span.label for span in r.labels}) < 2 for r in recordings):
             raise InputError(
-                "experiment=smoothing needs states that change within a recording. Try data=simulated."
+                "experiment=smoothing needs states that change within a recording. "
+                "Try data=simulated."
             )
         for seed in lab.seeds(self.seeds):
             for length in self.lengths:

@@ -68,8 +68,8 @@ class Selectors:
                         [_family(name), name, setting, point["channels"], point["accuracy"]]
                     )
         about = (
-            f"All methods share the folds, and smoothing over {lab.smoothing} windows. Channels are "
-            "those behind a decision, on average; robust and paper read all channels to choose them. "
+            f"All methods share the folds, and smoothing over {lab.smoothing} windows. Channels "
+            "are those behind a decision, on average; robust and paper read all to choose them. "
             "Seconds cover fitting and deciding in all folds, without features. Stability is the "
             "Jaccard index of the channels' use between folds. Each p is from Wilcoxon's test over "
             "subjects, with Holm's correction within its column."

@@ -89,7 +89,7 @@ class Repair:
         return raw.interpolate_bads(origin=(0, 0.015, 0.04), verbose="error").get_data()
 
     def __call__(self, covariances: np.ndarray, runs: np.ndarray) -> np.ndarray:
-        """runs: (n_windows,). A channel is judged over a whole run, which a live system could not."""
+        """runs: (n_windows,). A channel is judged over a whole run, as no live system could."""
         spreads, repaired = (
             self._excess(self._powers(covariances)) / self.spread,
             covariances.copy(),

@@ -18,7 +18,7 @@ _BLOCK = 16
 
 @dataclass(frozen=True)
 class Wavelet:
-    """Mean squares of the approximation and the details, coarsest first, as `pywt.wavedec` orders."""
+    """Mean squares of the approximation and the details, in the order of `pywt.wavedec`."""
 
     wavelet: str = "db4"
     levels: int = 8

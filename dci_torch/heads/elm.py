@@ -33,5 +33,5 @@ class ELM(Head):
 
 
 def _activate(x: Tensor, inner: Tensor, bias: Tensor) -> Tensor:
-    """x: (n_groups, n, n_features). inner: (n_groups, n_features, hidden). bias: (n_groups, 1, hidden)."""
+    """x: (groups, n, features). inner: (groups, features, hidden). bias: (groups, 1, hidden)."""
     return torch.baddbmm(bias, x, inner).sigmoid_()

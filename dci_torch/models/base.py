@@ -117,7 +117,7 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
 
     def _explanation(self, proba: np.ndarray, **fields: np.ndarray) -> Explanation:
         """proba: (n_windows, n_classes)."""
-        decided = fields["channels"].any(axis=1)
+        decided = np.asarray(fields["channels"].any(axis=1))
         proba = np.where(decided[:, None], proba.astype(float), 1)
         proba /= proba.sum(axis=1, keepdims=True)
         label = self.classes_[proba.argmax(axis=1)]

@@ -154,7 +154,10 @@ class DAGClassifier(ChannelClassifier):
     def _random_paths(
         self, layer: np.ndarray, size: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """(size, n_channels) paths, short ones most often, and (size,) next channels. layer: (n_channels,)."""
+        """(size, n_channels) paths, short ones most often, and (size,) next channels.
+
+        layer: (n_channels,).
+        """
         keys = rng.random((size, len(layer)))
         if self.walk == "greedy":
             length = (len(layer) ** rng.random((size, 1)) - rng.random((size, 1))).astype(int)

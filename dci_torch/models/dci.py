@@ -20,7 +20,7 @@ from dci_torch.voting.examples import Examples
 from dci_torch.voting.history import History
 from dci_torch.voting.voters import Grouping, Voters, ballots
 
-PAPER_RULE = {"out_of_fold": False, "gate": None, "top_n": 1, "smoothing": 1}
+PAPER_RULE: dict[str, Any] = {"out_of_fold": False, "gate": None, "top_n": 1, "smoothing": 1}
 # Calibration needs no more held-out windows than this, in stretches that keep their history.
 _CALIBRATION_WINDOWS, _STRETCH = 2048, 64
 
@@ -72,12 +72,8 @@ class DCIClassifier(ChannelClassifier):
     ) -> None:
         self.groups, self.grouped = groups, grouped
         self.k, self.candidates, self.history = k, candidates, history
-        self.out_of_fold, self.gate, self.top_n, self.smoothing = (
-            out_of_fold,
-            gate,
-            top_n,
-            smoothing,
-        )
+        self.out_of_fold, self.gate = out_of_fold, gate
+        self.top_n, self.smoothing = top_n, smoothing
         self.heads, self.neighbours, self.seed, self.memory = heads, neighbours, seed, memory
 
     @classmethod

@@ -51,6 +51,6 @@ def rank_groups(competence: Tensor, accuracy: Tensor, distance: Tensor) -> Tenso
 
 
 def of_neighbours(table: Tensor, index: Tensor) -> Tensor:
-    """Look up each group's own rows. table: (n_train, g, ...). index: (w, g, c) -> (w, g, c, ...)."""
+    """Each group's own rows. table: (n_train, g, ...). index: (w, g, c) -> (w, g, c, ...)."""
     rows = index * index.shape[1] + torch.arange(index.shape[1], device=index.device)[:, None]
     return table.flatten(0, 1).index_select(0, rows.flatten()).unflatten(0, index.shape)

@@ -35,7 +35,10 @@ class Finder(Fitted):
     def forward(
         self, voters: Voters, x: Tensor, count: int, memory: str | None
     ) -> tuple[Tensor, Tensor]:
-        """Distances and indices, both (n_windows, n_groups, count). x: (n_groups, n_windows, n_features)."""
+        """Distances and indices, both (n_windows, n_groups, count).
+
+        x: (n_groups, n_windows, n_features).
+        """
 
         def bank() -> Bank:
             if self._bank is None or self._bank.points.device != x.device:

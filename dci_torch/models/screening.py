@@ -19,7 +19,7 @@ from dci_torch.voting.voters import Grouping, Voters, ballots
 
 
 class ScreeningClassifier(ChannelClassifier):
-    """A channel that finds the target class likely keeps itself and its group awake for the next window.
+    """A channel that finds the target class likely keeps its group awake for the next window.
 
     groups: (n_channels, group_size), whom each channel wakes. Its heads see only itself.
     target: the class to look out for; by default the rarest.
@@ -45,12 +45,8 @@ class ScreeningClassifier(ChannelClassifier):
         memory: str | None = None,
     ) -> None:
         self.groups, self.target, self.left = groups, target, left
-        self.n_channels, self.channels, self.threshold, self.idling = (
-            n_channels,
-            channels,
-            threshold,
-            idling,
-        )
+        self.n_channels, self.channels = n_channels, channels
+        self.threshold, self.idling = threshold, idling
         self.smoothing, self.heads, self.seed, self.memory = smoothing, heads, seed, memory
 
     def _build(self) -> Fitted:

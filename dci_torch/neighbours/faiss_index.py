@@ -1,19 +1,32 @@
 """Search with FAISS, on the CPU: exact, or through inverted lists or a graph."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+_BLAS_FROM = 512
 
-def _faiss() -> Any:
+
+def _each_group(work: Callable[[Any, int], Any], n_groups: int) -> list[Any]:
+    """`work(faiss, group)` for all groups. A thread for each beats FAISS's own threads."""
     # Imported on first use: its OpenMP runtime beside torch's can crash on macOS.
     import faiss
 
-    faiss.omp_set_num_threads(torch.get_num_threads())
-    return faiss
+    # Below this size of batch FAISS avoids BLAS, which for us is three times slower.
+    usual = faiss.cvar.distance_compute_blas_threshold
+    faiss.cvar.distance_compute_blas_threshold = min(usual, _BLAS_FROM)
+    try:
+        with ThreadPoolExecutor(
+            torch.get_num_threads(), "", faiss.omp_set_num_threads, (1,)
+        ) as pool:
+            return list(pool.map(lambda group: work(faiss, group), range(n_groups)))
+    finally:
+        faiss.cvar.distance_compute_blas_threshold = usual
 
 
 class FlatIndex:
@@ -24,8 +37,8 @@ class FlatIndex:
 
     def search(self, queries: Tensor, count: int) -> Tensor:
         """queries: (n_groups, n_queries, n_features) -> (n_groups, n_queries, count) indices."""
-        faiss, rows = _faiss(), queries.contiguous().cpu().numpy()
-        found = [self._search(faiss, group, own, count) for group, own in enumerate(rows)]
+        rows = queries.contiguous().cpu().numpy()
+        found = _each_group(lambda faiss, g: self._search(faiss, g, rows[g], count), len(rows))
         return torch.from_numpy(np.stack(found)).to(queries.device)
 
     def _search(self, faiss: Any, group: int, queries: np.ndarray, count: int) -> np.ndarray:
@@ -38,8 +51,7 @@ class FlatIndex:
 class _ApproximateIndex(FlatIndex):
     def __init__(self, points: Tensor, p: float, effort: int | None) -> None:
         super().__init__(points, p, effort)
-        faiss = _faiss()
-        self.indexes = [self._build(faiss, own) for own in self.points]
+        self.indexes = _each_group(lambda faiss, g: self._build(faiss, self.points[g]), len(points))
 
     def _build(self, faiss: Any, points: np.ndarray) -> Any:
         """points: (n_points, n_features)."""

@@ -131,7 +131,7 @@ def _bars(shares: pd.DataFrame) -> Figure:
 def plot_curves(
     table: pd.DataFrame, x: str, y: str, by: str, panels: str | None = None, log_x: bool = False
 ) -> Figure:
-    """A line of `y` (a fraction) against `x` for each value of `by`, in a panel for each of `panels`."""
+    """A line of `y` (a fraction) on `x` for each value of `by`; a panel for each of `panels`."""
     parts = list(table.groupby(panels, sort=False)) if panels else [("", table)]
     names = list(dict.fromkeys(table[by]))
     across = min(3, len(parts))

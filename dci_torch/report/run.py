@@ -78,14 +78,15 @@ def verdict(result: Result) -> list[str]:
         else:
             lines.append("With one subject, the uncertainty over subjects is unknown.")
     else:
-        counts = table["predicted"].value_counts()
+        counts = [f"{name} {count:,}" for name, count in table["predicted"].value_counts().items()]
         lines.append(
-            f"{len(table):,} windows were decided: {listing(f'{k} {v:,}' for k, v in counts.items())}. "
+            f"{len(table):,} windows were decided: {listing(counts)}. "
             "None is labelled with one of the model's classes, so there is no score."
         )
     if foreign := sorted(set(table["label"]) - {"", *result.classes}):
         lines.append(
-            f"Windows labelled {listing(foreign)} are not scored: the model's classes are {listing(result.classes)}."
+            f"Windows labelled {listing(foreign)} are not scored: "
+            f"the model's classes are {listing(result.classes)}."
         )
     return lines
 

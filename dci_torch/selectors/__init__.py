@@ -33,7 +33,7 @@ WRAPPERS: dict[str, Callable[..., Selector]] = {
 
 
 class Hybrid(Selector):
-    """A filter makes a shortlist (by default, twice `n_channels`), and a wrapper chooses from it."""
+    """A filter makes a shortlist (by default, twice `n_channels`); a wrapper chooses from it."""
 
     def __init__(
         self,

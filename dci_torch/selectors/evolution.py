@@ -54,11 +54,8 @@ class DifferentialEvolution(_Evolution):
                 trials = np.where(rng.random(shape) < min(0.5, 2 / size), moved, kept) % lengths
                 tried = deck[slots + size * (trials.astype(int) % lengths)]
                 better = (new := fitness(tried)) >= scores
-                positions[better], subsets[better], scores[better] = (
-                    trials[better],
-                    tried[better],
-                    new[better],
-                )
+                positions[better], subsets[better] = trials[better], tried[better]
+                scores[better] = new[better]
             best = subsets[scores.argmax()]
         return best[None]
 
@@ -94,12 +91,10 @@ class ParticleSwarm(_Evolution):
         positions, velocities = rng.random(shape), np.zeros(shape)
         bests, scores = positions.copy(), fitness(_top(positions, size))
         # Following the best of a ring's neighbours, not of all, keeps the swarm from freezing.
-        ring = (members[:, None] + [-1, 0, 1]) % self.population
+        ring = (members[:, None] + np.arange(-1, 2)) % self.population
         for _ in range(self.iterations):
             leaders = bests[ring[members, scores[ring].argmax(1)]]
-            pull = rng.random(shape) * (bests - positions) + rng.random(shape) * (
-                leaders - positions
-            )
+            pull = sum(rng.random(shape) * (goal - positions) for goal in (bests, leaders))
             velocities = 0.73 * velocities + 1.5 * pull + rng.normal(0, 0.02, shape)
             positions = (positions + velocities).clip(-1, 2)
             better = (new := fitness(_top(positions, size))) >= scores

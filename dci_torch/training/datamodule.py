@@ -76,7 +76,7 @@ class WindowData(pl.LightningDataModule):
         self._batches = batches
         return self
 
-    def _batch(self, index: int) -> tuple[Tensors, pd.DataFrame]:
+    def _batch(self, index: Any) -> tuple[Tensors, pd.DataFrame]:
         windows = self._batches[index]
         rows = torch.from_numpy(np.array(windows.index))
         names = ["features", "dead"] + ["statistics"] * self._with_statistics

@@ -134,7 +134,7 @@ class Runner:
         """rows: (n_train,) row numbers of the study's windows."""
         first, windows = self.study.recordings[0], self.study.windows
         decoder = Decoder(front, first.channels, first.sfreq, recipe.per_subject, recipe.recentre)
-        template = recipe.make_model(front, self.memory and str(self.memory))
+        template = recipe.make_model(front, str(self.memory) if self.memory else None)
         data = self.data(front, statistics=getattr(template, "needs_signal", False))
         train = windows.assign(block=split.units(windows)).iloc[rows]
         trainer = make_trainer(self.accelerator, self.logger, bar)

@@ -38,7 +38,8 @@ def to_seconds(where: str, column: pd.Series, header: str, sfreq: float | None) 
 def _from_text(where: str, column: pd.Series) -> np.ndarray:
     """Only the time of day is read, since dates are ambiguous; a change of date is a new day."""
     parts = column.str.extract(
-        r"^(.*?)[ T]?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)\s*([AaPp][Mm])?(?:Z|\s?[-+][\d:]+)?$"
+        r"^(.*?)[ T]?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)"
+        r"\s*([AaPp][Mm])?(?:Z|\s?[-+][\d:]+)?$"
     )
     if (unread := parts[2].isna()).any():
         raise InputError(
