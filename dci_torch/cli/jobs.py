@@ -34,11 +34,8 @@ log = logging.getLogger(__name__)
 
 
 def train(settings: Settings) -> None:
-    recipe, split, corruption = (
-        make_recipe(settings),
-        make_split(settings),
-        make_corruption(settings),
-    )
+    recipe, split = make_recipe(settings), make_split(settings)
+    corruption = make_corruption(settings)
     experiment = settings.get("experiment") and build(
         "experiment", settings["experiment"], EXPERIMENTS
     )
@@ -47,7 +44,8 @@ def train(settings: Settings) -> None:
             "Experiments take no corrupt=. Use experiment=robustness with experiment.kinds."
         )
     check_flag("reuse", settings["reuse"])
-    study = Study.align(make_recordings(settings), recipe.windows, recipe.preprocess.resample)
+    recordings = make_recordings(settings, recipe.windows)
+    study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
     runner = _begin(study, settings)
     runner.check(recipe, split)
     if settings["dry_run"]:
@@ -79,7 +77,7 @@ def evaluate(settings: Settings) -> None:
     checkpoint, corruption = Path(settings["checkpoint"]).expanduser(), make_corruption(settings)
     checkpoint = checkpoint / "model.ckpt" if checkpoint.is_dir() else checkpoint
     decoder = Decoder.load(checkpoint)
-    study = decoder.study(make_recordings(settings))
+    study = decoder.study(make_recordings(settings, decoder.front.windows))
     runner = _begin(study, settings)
     if settings["dry_run"]:
         return

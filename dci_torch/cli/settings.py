@@ -34,7 +34,7 @@ def _as_list(value: Any) -> list[Any] | None:
     return value if value is None or isinstance(value, list) else [value]
 
 
-def make_recordings(settings: Settings) -> list[Recording]:
+def make_recordings(settings: Settings, windowing: Windowing) -> list[Recording]:
     options = dict(settings["data"])
     name, classes = options.pop("name"), _as_list(options.pop("classes", None))
     check_choice("data", name, ["simulated", "files", "bids", *DATASETS])
@@ -55,7 +55,8 @@ def make_recordings(settings: Settings) -> list[Recording]:
             for kind in (ReadOptions, Labelling)
         )
         load: Callable[..., list[Recording]] = load_bids if name == "bids" else load_files
-        recordings = _make("data", partial(load, root, reading, labelling, subjects), options)
+        load = partial(load, root, reading, labelling, subjects, windowing)
+        recordings = _make("data", load, options)
     return recordings if classes is None else keep_classes(recordings, classes)
 
 

@@ -11,6 +11,7 @@ from dci_torch.data.manifest import Row, is_manifest, read_manifest
 from dci_torch.data.readers import TABLES, format_of, open_source, reading
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import ReadOptions, Source, Span
+from dci_torch.data.windows import Windowing, cut_windows
 from dci_torch.errors import InputError, listing, try_each
 
 _SUBJECT = re.compile(r"(?i)(?<![a-z])(?:s|sub|subj|subject|p|participant|patient)[-_ ]?\d+")
@@ -34,19 +35,28 @@ def pick_subjects(known: Sequence[str], wanted: Subjects) -> list[str]:
 
 
 def load_files(
-    root: Path, options: ReadOptions, labelling: Labelling, subjects: Subjects = None
+    root: Path,
+    options: ReadOptions,
+    labelling: Labelling,
+    subjects: Subjects = None,
+    windowing: Windowing | None = None,
 ) -> list[Recording]:
+    """With `windowing`, files too short for a window are reported along with the unreadable."""
     if root.is_dir():
         rows = _folder_rows(root, options, labelling)
     elif format_of(root) in TABLES and is_manifest(root, options.encoding):
         rows = read_manifest(root, options.encoding)
     else:
         rows = [Row(root, root.name)]
-    return load_rows(rows, options, labelling, subjects)
+    return load_rows(rows, options, labelling, subjects, windowing)
 
 
 def load_rows(
-    rows: Sequence[Row], options: ReadOptions, labelling: Labelling, subjects: Subjects = None
+    rows: Sequence[Row],
+    options: ReadOptions,
+    labelling: Labelling,
+    subjects: Subjects = None,
+    windowing: Windowing | None = None,
 ) -> list[Recording]:
     """One recording for each file, from all the rows that name it."""
     by_file: dict[Path, list[Row]] = {}
@@ -58,9 +68,15 @@ def load_rows(
     # Once a manifest labels anything, an empty cell is no invitation to look into the file.
     given = labelling.labels in ("auto", "folders") and any(row.label for row in rows)
     return try_each(
-        lambda own: _load(own, options, None if given else labelling),
+        lambda own: _long_enough(_load(own, options, None if given else labelling), windowing),
         [own for own, subject in zip(files, owners, strict=True) if subject in kept],
     )
+
+
+def _long_enough(recording: Recording, windowing: Windowing | None) -> Recording:
+    if windowing:
+        cut_windows([recording], windowing)
+    return recording
 
 
 def _subject_of(rows: list[Row]) -> str:
@@ -135,6 +151,7 @@ def load_bids(
     options: ReadOptions,
     labelling: Labelling,
     subjects: Subjects = None,
+    windowing: Windowing | None = None,
     task: str | None = None,
 ) -> list[Recording]:
     import mne_bids  # slow to import, and needed only here
@@ -157,6 +174,7 @@ def load_bids(
         files = open_source(path.fpath, options).files
         with reading(path.fpath):
             source = Source(mne_bids.read_raw_bids(path), files=files)
-        return Recording.from_source(source, path.fpath.name, path.subject, options, labelling)
+        found = Recording.from_source(source, path.fpath.name, path.subject, options, labelling)
+        return _long_enough(found, windowing)
 
     return try_each(load, sorted((path for path in paths if path.subject in kept), key=str))

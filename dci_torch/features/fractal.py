@@ -14,6 +14,7 @@ from dci_torch.errors import InputError, check_count, check_number
 
 # The scaling region, as shares C(r) of the pairs: above the sparse tail, below saturation.
 REGION = (0.002, 0.05)
+_SATURATED = 0.4
 _FEWEST_PAIRS = 30
 _FEWEST_VECTORS = 50
 # A float32 shifted right by 19 bits keeps its exponent and four more bits: a logarithmic bin,
@@ -23,7 +24,7 @@ _FAR = 1e30
 
 
 class UnsettledWarning(UserWarning):
-    """The slope was still moving at the highest embedding dimension."""
+    """The slope moved by epsilon or more at every embedding dimension."""
 
 
 class Estimate(NamedTuple):
@@ -55,8 +56,8 @@ class CorrelationDimension:
         estimate = self.estimate(windows)
         if not (estimate.settled | estimate.dimension.isnan()).all():
             warnings.warn(
-                "Some correlation dimensions never settled; they are the slopes at the highest "
-                "embedding dimension. Noise never settles; otherwise raise max_dimension.",
+                "Some correlation dimensions never settled; they are the slopes that moved least. "
+                "Noise never settles; otherwise give more samples, or raise epsilon.",
                 UnsettledWarning,
                 stacklevel=2,
             )
@@ -78,9 +79,10 @@ class CorrelationDimension:
         slopes = torch.full((len(rows), highest - 1), math.nan, device=rows.device)
         for part in chunks(len(rows), 4 * n_times**2, rows.device):
             slopes[part] = _slopes(self._pair_counts(rows[part].nan_to_num(0, 0, 0), highest))
-        still = slopes.diff(dim=1).abs() < self.epsilon
-        settled = still.any(1) & alive
-        column = torch.where(settled, still.int().argmax(1) + 1, highest - 2)
+        moved = slopes.diff(dim=1).abs().nan_to_num(math.inf)
+        settled = (moved < self.epsilon).any(1) & alive
+        # Unsettled, the calmest step counts: past a plateau, few samples make the slope rise again.
+        column = moved.where(moved >= self.epsilon, 0).argmin(1) + 1
         dimension = slopes.gather(1, column[:, None])[:, 0].where(alive, math.nan)
         return Estimate(*(v.reshape(signal.shape[:-1]) for v in (dimension, column + 2, settled)))
 
@@ -118,11 +120,11 @@ def _slopes(counts: Tensor) -> Tensor:
     squares = (edges.int() << _SHIFT).view(torch.float32)
     below = (counts * (squares < _FAR / 2)).cumsum(-1)
     total = below[..., -1:]
-    # Exact repeats, from quantising or a periodic signal, are no part of any scaling.
+    share = below / total
+    # Exact repeats, from quantising or a periodic signal, are a floor with no scaling near it.
     repeats = (counts * (squares < 1e-10)).sum(-1, keepdim=True)
-    share = (below - repeats) / (total - repeats)
-    low = (_FEWEST_PAIRS / total).clamp(min=REGION[0])
-    high = low * REGION[1] / REGION[0]
+    low = ((_FEWEST_PAIRS + 1.5 * repeats) / total).clamp(REGION[0], _SATURATED / 2)
+    high = (low * REGION[1] / REGION[0]).clamp(max=_SATURATED)
     log_share = share.clamp(min=1e-30).log()
     # The weights fade at both ends: a bin that enters the region must not make the slope jump.
     weight = ((log_share - low.log()) * (high.log() - log_share)).clamp(min=0)

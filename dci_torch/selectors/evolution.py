@@ -95,7 +95,7 @@ class ParticleSwarm(_Evolution):
         for _ in range(self.iterations):
             leaders = bests[ring[members, scores[ring].argmax(1)]]
             pull = sum(rng.random(shape) * (goal - positions) for goal in (bests, leaders))
-            velocities = 0.73 * velocities + 1.5 * pull + rng.normal(0, 0.02, shape)
+            velocities = 0.73 * velocities + 1.5 * pull + rng.normal(0, 0.1, shape)
             positions = (positions + velocities).clip(-1, 2)
             better = (new := fitness(_top(positions, size))) >= scores
             bests[better], scores[better] = positions[better], new[better]

@@ -1,0 +1,123 @@
+"""Each experiment from the command line, on a small simulated study, and their statistics."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from dci_torch import Recipe, cross_validate, report
+from dci_torch.data.source import Span
+from dci_torch.decoding.scores import calibration_error, interval
+from dci_torch.experiments.robustness import delays
+from dci_torch.experiments.statistics import holm, paired_p, stability
+from dci_torch.training.runner import Runner
+from tests.synthetic import CAP, recordings, write_study
+
+
+@pytest.fixture
+def experiment(cli, tmp_path):
+    manifest = write_study(tmp_path / "study", 2)
+
+    def run(name, *overrides, **options):
+        data = ["data=files", f"data.root={manifest}", "split.folds=2", "out=a"]
+        cli("train", f"experiment={name}", *data, *overrides, **options)
+        return None if options else pd.read_csv(tmp_path / "a/results.csv")
+
+    return run
+
+
+def test_robustness(experiment):
+    table = experiment("robustness", "experiment.shares=[0,0.15]", "experiment.seeds=1")
+    assert table["method"].nunique() == 7 and len(table) == 14
+    assert (table["0% failed"] > 0.9).all()
+    assert table.set_index("method").loc["robust", "15% failed"].min() > 0.95
+
+
+def test_ablation(experiment):
+    table = experiment("ablation", "experiment.seeds=1")
+    assert table["model"].str.startswith("without").sum() == 5 and (table["clean"] > 0.9).all()
+
+
+def test_smoothing_delays_a_change(cli, tmp_path):
+    small = ["data.n_subjects=2", "data.minutes=3", "experiment.seeds=1", "split.folds=2"]
+    cli("train", "experiment=smoothing", "experiment.lengths=[1,10]", *small, "out=a")
+    none, long = pd.read_csv(tmp_path / "a/results.csv")["mean delay (s)"]
+    assert none < long
+
+
+def test_neighbours(experiment):
+    table = experiment("neighbours", "model=paper").set_index("neighbours")
+    assert table.loc["faiss", "recall"] == 1 and (table["recall"] > 0.9).all()
+    assert table["accuracy"]["faiss"] == table["accuracy"]["torch"]
+
+
+def test_selectors_resume_after_an_interruption(experiment, monkeypatch):
+    methods = "experiment.methods=[fisher,csp_l1,dag,screening_twin]"
+    run = partial(
+        experiment, "selectors", methods, "experiment.sizes=[2]", "experiment.thresholds=[0.5]"
+    )
+    original, done = Runner.cross_validate, []
+
+    def counted(*arguments):
+        done.append(None)
+        if len(done) == 4:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    monkeypatch.setattr(Runner, "cross_validate", counted)
+    run(fails=True)
+    table = run().set_index("method")
+    assert len(done) == 6 + 3 + 1  # the methods, their curves, and the interrupted one again
+    assert table.loc["fisher", "channels"] == 8 and table.loc["paper", "channels"] == 4
+    assert {"seconds", "stability", "p against robust"} <= set(table)
+
+
+def test_fractal(experiment):
+    table = experiment("fractal", "experiment.rest=open", "experiment.max_dimension=4")
+    assert table.set_index("feature").loc["sub-band power", "top five"] > 0.95
+    assert table.set_index("feature").loc["correlation dimension", "all channels"] >= 0.4
+
+
+def test_the_papers_study(experiment, tmp_path):
+    small = ["experiment.histories=[1,5]", "experiment.sizes=[2]", "experiment.more_folds=3"]
+    table = experiment("paper", *small)
+    assert len(table) == 6 and (table["accuracy"] > 0.9).all()
+    page = (tmp_path / "a/report.html").read_text()
+    for part in ("Fig. 3", "Fig. 5", "Figs. 6, 7", "3 folds", "random channel", "Tables 2, 3"):
+        assert part in page
+    counts = pd.read_csv(tmp_path / "a/selections.csv")
+    assert counts["wavelet: open"].sum() == 36
+
+
+def test_statistics_against_known_values():
+    np.testing.assert_allclose(holm([0.01, np.nan, 0.04, 0.03]), [0.03, np.nan, 0.06, 0.06])
+    worse = dict(zip("abcdef", np.arange(6) / 10, strict=True))
+    assert paired_p(dict.fromkeys(worse, 0.9), worse) == 2 / 2**6
+    assert stability([[1, 1, 0], [0, 1, 1]]) == pytest.approx(1 / 3)
+    shares = np.array([0.6, 0.7, 0.65, 0.8])
+    assert interval(shares) == pytest.approx(stats.ttest_1samp(shares, 0).confidence_interval())
+    assert calibration_error(np.full(10, 0.9), np.arange(10) < 6) == pytest.approx(0.3)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return cross_validate(recordings(1), Recipe("paper"))
+
+
+def test_the_delay_ends_with_the_first_right_window(result):
+    table = result.table.assign(predicted=np.where(result.table["stop"] < 26, "a", "b"))
+    own = replace(recordings(1)[0], labels=(Span(0, 20, "a"), Span(20, 33, "b"), Span(33, 40, "c")))
+    assert delays(replace(result, table=table), [own]) == [7, 7]
+
+
+def test_figures_show_the_result(result):
+    assert report.plot_confusion(result).axes[0].images[0].get_array().tolist() == [[1, 0], [0, 1]]
+    assert [bar.get_height() for bar in report.plot_subjects(result).axes[0].patches] == [1]
+    assert [len(axes.images) for axes in report.plot_scalp(result).axes[:2]] == [1, 1]
+    bars = report.plot_scalp(result, np.full((len(CAP), 3), np.nan)).axes[0].patches
+    assert sum(bar.get_height() for bar in bars) == pytest.approx(4)
+    names = {text.get_text() for text in report.plot_timeline(result, "s0-open").axes[0].texts}
+    assert names >= {"true", "predicted", *CAP}

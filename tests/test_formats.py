@@ -1,0 +1,145 @@
+"""One signal in every format, and every source of labels."""
+
+import mne
+import mne_bids
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import savemat
+
+from dci_torch import InputError, Recording, fit, read_recording
+from dci_torch.data.files import load_bids, load_files
+from dci_torch.data.labels import Labelling
+from dci_torch.data.source import ReadOptions, Span
+from dci_torch.data.study import Study
+from dci_torch.data.windows import Windowing
+from tests.synthetic import CAP, SFREQ, changing, raw, recordings
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+BINARY = ["x.edf", "x.bdf", "x.vhdr", "x.set", "x.fif"]
+
+
+def save(signal, path):
+    data, names = signal.get_data(), signal.ch_names
+    if path.suffix == ".fif":
+        signal.save(path, verbose="error")
+    elif path.suffix == ".npz":
+        np.savez(path, data=1e3 * data, sfreq=SFREQ, ch_names=names)
+    elif path.suffix == ".mat":
+        savemat(path, {"eeg": 1e6 * data.T, "fs": SFREQ, "channels": np.array(names, object)})
+    elif path.suffix == ".tsv":
+        table = pd.DataFrame(1e6 * data.T, columns=names).assign(time=signal.times.round(3))
+        table.to_csv(path, sep="\t", index=False)
+    elif path.name == "v73.set":
+        from eeglabio.raw import export_set
+
+        export_set(str(path), data, SFREQ, names, fmt="v7.3")
+    else:
+        signal.export(path, verbose="error")
+    return path
+
+
+def load(path, labelling=None, **options):
+    return load_files(path, ReadOptions(**options), labelling or Labelling())
+
+
+@pytest.fixture(scope="module")
+def decoder():
+    return fit(recordings(2))
+
+
+@pytest.mark.parametrize("name", [*BINARY, "v73.set", "x.npz", "x.mat", "x.tsv"])
+def test_format_unit_and_order_change_no_decision(name, decoder, tmp_path):
+    expected = decoder.predict(changing()).table
+    path = save(changing().reorder_channels(CAP[::-1]).rename_channels(str.upper), tmp_path / name)
+    found = decoder.predict(load(path)[0]).table
+    assert found["predicted"].tolist() == expected["predicted"].tolist()
+    assert set(found["predicted"]) == {"open", "closed"}
+    np.testing.assert_allclose(read_recording(path).get_data(CAP), changing().get_data(), atol=5e-9)
+
+
+def test_another_rate_and_a_missing_channel_are_aligned_and_told(decoder):
+    other = Recording.from_mne(changing().resample(200, verbose="error").drop_channels(["Cz"]))
+    notes, result = " ".join(decoder.study([other]).notes()), decoder.predict(other)
+    assert "from 200 to 128 Hz" in notes and "dead: Cz" in notes
+    assert result.table["predicted"].iloc[[0, 10, 20, -1]].tolist() == ["open"] * 2 + ["closed"] * 2
+    assert not result.table["channels"].str.contains("Cz").any()
+    assert result.table["distrusted"].str.contains("Cz").all()
+
+
+@pytest.mark.parametrize("name", [*BINARY, "x.npz", "x.mat"])
+@pytest.mark.parametrize("share", [0, 0.001, 0.6003])
+def test_a_truncated_file_is_refused(name, share, tmp_path):
+    path = save(raw(), tmp_path / name)
+    cut = path.with_suffix(".eeg") if path.suffix == ".vhdr" else path
+    cut.write_bytes(cut.read_bytes()[: int(share * cut.stat().st_size) | (share > 0)])
+    with pytest.raises(InputError, match=r"x\.(eeg|" + path.suffix[1:] + ")"):
+        load(path)
+
+
+def test_absurd_headers_and_pickles_are_refused(tmp_path):
+    edf = bytearray(save(raw(), tmp_path / "x.edf").read_bytes())
+    edf[236:244] = b"99999999"
+    (tmp_path / "x.edf").write_bytes(edf)
+    with pytest.raises(InputError, match="the limits are"):
+        load(tmp_path / "x.edf")
+    np.savez(tmp_path / "x.npz", data=np.array([{"a": 1}], object), sfreq=128)
+    with pytest.raises(InputError, match="pickled"):
+        load(tmp_path / "x.npz")
+
+
+def test_labels_from_annotations_a_stimulus_channel_and_presses(tmp_path):
+    signal, stim = raw(seconds=400, channels=["Cz"]), np.zeros((1, 400 * 128))
+    stim[0, [10 * 128, 30 * 128, 300 * 128]] = 1, 2, 1
+    trigger = mne.io.RawArray(stim, mne.create_info(["STI"], SFREQ, "stim"), verbose="error")
+    signal.add_channels([trigger]).set_annotations(mne.Annotations([5, 50], [20, 4], ["x", "BAD_"]))
+    path, events = save(signal, tmp_path / "x.fif"), {1: "engaged", 2: "drowsy"}
+    (own,) = load(path)
+    assert (own.labels, own.bad) == ((Span(5, 25, "x"),), (Span(50, 54, "BAD_"),))
+    assert load(path, Labelling("stim", events))[0].labels == (
+        (10, 30, "engaged"),
+        (30, 300, "drowsy"),
+        (300, 400, "engaged"),
+    )
+    pressed = load(path, Labelling("presses", events))[0].labels
+    assert pressed[1:3] == ((30, 210, "drowsy"), (210, 300, "sleep"))
+    with pytest.raises(InputError, match="no label comes from"):
+        load(path, Labelling(events={9: "x"}))
+
+
+def test_class_folders(tmp_path):
+    for name in ("open/sub-01.edf", "closed/sub-01.edf", "closed/sub-02_run2.edf"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        save(raw(seconds=6), tmp_path / name)
+    found = [(r.subject, r.labels[0].label) for r in load(tmp_path)]
+    assert found == [("sub-01", "closed"), ("sub-02", "closed"), ("sub-01", "open")]
+
+
+def test_bids_honours_its_channels_and_events(tmp_path):
+    signal = mne.io.read_raw(save(raw(), tmp_path / "x.edf"), verbose="error")
+    signal.set_annotations(mne.Annotations([0, 20], 20, ["rest", "task"]))
+    signal.set_channel_types({"F3": "eog"}).info["bads"] = ["Oz"]
+    path = mne_bids.BIDSPath("07", task="demo", datatype="eeg", root=tmp_path / "bids")
+    mne_bids.write_raw_bids(signal, path, event_id={"rest": 1, "task": 2}, verbose="error")
+    (own,) = load_bids(tmp_path / "bids", ReadOptions(), Labelling())
+    assert (own.subject, own.left_out) == ("07", ("F3",))
+    assert own.labels == ((0, 20, "rest"), (20, 40, "task"))
+    assert np.isnan(own.read(0, 9)[own.channels.index("Oz")]).all()
+
+
+def test_epochs_are_cut_one_by_one():
+    events = np.column_stack([640 * np.arange(4), [0] * 4, [1, 2, 2, 1]])
+    data = raw(seconds=20).get_data().reshape(12, 4, 640).swapaxes(0, 1)
+    epochs = mne.EpochsArray(data, raw().info, events, event_id={"l": 1, "r": 2}, verbose="error")
+    windows = Study.align([Recording.from_mne(epochs)], Windowing(3, 2)).windows
+    assert "".join(windows["label"]) == "llrrrrll" and windows["run"].nunique() == 4
+
+
+def test_a_montage_or_a_rename_map_places_unnamed_channels(tmp_path):
+    path = save(raw(channels=["E1", "E2", "E3"]), tmp_path / "x.edf")
+    assert np.isnan(Study.align(load(path), Windowing()).positions).all()
+    for options in (
+        {"montage": "GSN-HydroCel-32"},
+        {"rename": {"E1": "C3", "E2": "cz", "E3": "T4"}},
+    ):
+        assert np.isfinite(Study.align(load(path, **options), Windowing()).positions).all()

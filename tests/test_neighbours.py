@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+import torch
+from scipy.spatial.distance import cdist
+
+from dci_torch import InputError
+from dci_torch.neighbours import METRICS, Bank, Search
+
+
+def problem(n_points=1500, seed=0):
+    rng = np.random.default_rng(seed)
+    mixing = np.eye(5) + 0.4 * rng.standard_normal((5, 5))
+    points, queries = (rng.standard_normal((2, n, 5)) @ mixing for n in (n_points, 150))
+    valid = torch.ones(2, n_points, dtype=torch.bool)
+    return torch.tensor(points).float(), valid, torch.tensor(queries).float()
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("backend", ["faiss", "torch"])
+def test_exact_search_agrees_with_scipy(backend, metric):
+    points, valid, queries = problem()
+    distance, index = Bank(points, valid, Search(backend, metric)).nearest(queries, 12)
+    for group in range(2):
+        inverse = np.linalg.inv(np.cov(points[group].T, bias=True) + 1e-4 * np.eye(5))
+        options = {"minkowski": {"p": 3}, "mahalanobis": {"VI": inverse}}.get(metric, {})
+        true = cdist(queries[group], points[group], metric, **options)
+        np.testing.assert_allclose(distance[:, group], np.sort(true)[:, :12], rtol=1e-3)
+        assert (index[:, group].numpy() == true.argsort()[:, :12]).mean() > 0.995
+
+
+@pytest.mark.parametrize("backend", ["faiss_ivf", "faiss_hnsw"])
+def test_approximate_search_finds_nearly_all(backend):
+    points, valid, queries = problem()
+    exact, found = (Bank(points, valid, Search(b)).nearest(queries, 10) for b in ("torch", backend))
+    assert (found[0] <= exact[0][..., -1:]).float().mean() > 0.95
+
+
+@pytest.mark.parametrize("backend", ["faiss", "torch", "faiss_ivf", "faiss_hnsw"])
+def test_asking_for_more_than_there_are_gives_each_once(backend):
+    points, valid, queries = problem(90)
+    valid[:, 7] = False
+    _, index = Bank(points, valid, Search(backend, effort=1)).nearest(queries, 200)
+    assert (index.sort().values == torch.arange(90)).all()
+    assert (index[..., -1] == 7).all()
+
+
+def test_an_approximate_index_refuses_other_norms():
+    with pytest.raises(InputError, match="chebyshev"):
+        Search("faiss_hnsw", "chebyshev")
