@@ -1,7 +1,7 @@
 """How the robust rule's defaults are chosen: `python -m benchmarks.defaults DIR DATA [SETTING…]`.
 
 Within each fold's training windows, an inner split scores the defaults and their alternatives. No
-score comes from that fold's test windows. DIR holds the files of DATA, which is eegbci_eyes or eegmat.
+score comes from that fold's test windows. DIR holds the files of DATA: eegbci_eyes or eegmat.
 """
 
 import sys
@@ -25,7 +25,10 @@ CANDIDATES = {
     **{f"{k}={v}": Recipe({"name": "robust", k: v}) for k, values in MODEL.items() for v in values},
     **{f"size={size}": Recipe(groups={"name": "grid", "size": size}) for size in (4, 6)},
     "bands=3": Recipe(features={"name": "covariance", "bands": [[1, 8], [8, 13], [13, 45]]}),
-    "shrinkage=0.1": Recipe(features={"name": "covariance", "shrinkage": 0.1}),
+    **{
+        f"shrinkage={s}": Recipe(features={"name": "covariance", "shrinkage": s})
+        for s in (0.001, 0.1)
+    },
 }
 
 

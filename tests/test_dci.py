@@ -15,6 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from dci_torch import DCIClassifier, InputError
 from dci_torch.decoding.scores import calibration_error
+from dci_torch.voting.history import History
 from tests.synthetic import features, ring
 
 RULES = [DCIClassifier.paper, DCIClassifier.robust]
@@ -186,3 +187,19 @@ def test_tensors_serve_as_arrays_do():
     tensors = [torch.from_numpy(part) for part in (x, y, runs, ring())]
     found = DCIClassifier.paper(tensors[3]).fit(*tensors[:2]).predict(tensors[0], tensors[2])
     assert (found == DCIClassifier.paper(ring()).fit(x, y).predict(x, runs)).all()
+
+
+@pytest.mark.parametrize(("length", "most"), [(1, 0), (4, 1.5), (10, 1.5), (20, 3)])
+def test_smoothing_equals_a_plain_loop_in_any_batches(length, most):
+    rng = np.random.default_rng(length)
+    shares, runs = rng.dirichlet([2, 1, 0.3], 70), np.repeat([0, 1, 0], [40, 3, 27])
+    expected = np.zeros_like(shares)
+    for t, total in enumerate(expected):
+        for earlier in range(max(0, t - length + 1), t + 1):
+            if (runs[earlier : t + 1] == runs[t]).all():
+                total[:] = (total - max(0, total.max() - most)).clip(0) + shares[earlier]
+    past, found = History(), []
+    for rows in np.split(np.arange(70), [1, 2, 7, 41, 50]):
+        past.advance(runs[rows], len(rows), torch.device("cpu"))
+        found.append(past.smooth(torch.tensor(shares[rows]), length))
+    np.testing.assert_allclose(torch.cat(found), expected)

@@ -1,3 +1,3 @@
 name: smoothing
-lengths: [1, 2, 3, 5, 7, 10]
+lengths: [1, 3, 5, 10, 15, 20]
 seeds: 3

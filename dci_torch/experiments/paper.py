@@ -129,7 +129,7 @@ class PaperStudy:
 def _choices(lab: Lab, recipe: Recipe, result: Result) -> Outcome:
     """How quiet the chosen channels were, and how often each led the chosen group."""
     energy = lab.runner.data(recipe.front_end(lab.runner.study)).described["energy"].numpy()
-    table = result.table[result.table["best"] != ""]
+    table = result.scored[result.scored["best"] != ""]
     quiet = (energy < energy.mean(axis=1, keepdims=True))[table.index]
     best = [result.channels.index(name) for name in table["best"]]
     counts = pd.crosstab(table["best"], table["label"]).reindex(result.channels, fill_value=0)

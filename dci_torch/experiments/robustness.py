@@ -62,7 +62,7 @@ class Robustness:
         table["panel"] = table["failure"] + ", " + table["votes"]
         about = (
             f"The mean of {self.seeds} seeds. Failures are simulated, in the test recordings only. "
-            f"Smoothed votes are averaged over {lab.smoothing} windows, for every method alike."
+            f"Smoothed votes add up over {lab.smoothing} windows, for every method alike."
         )
         figure = plot_curves(table, "share of channels failed", "accuracy", "method", "panel")
         return [
@@ -172,7 +172,7 @@ class Ablation:
 class Smoothing:
     """What smoothing gains in accuracy, and costs in delay after a change of state."""
 
-    lengths: Sequence[int] = (1, 2, 3, 5, 7, 10)
+    lengths: Sequence[int] = (1, 3, 5, 10, 15, 20)
     seeds: int = 3
 
     def __post_init__(self) -> None:

@@ -5,22 +5,22 @@ from functools import cache
 
 import mne
 import numpy as np
-import pandas as pd
 import torch
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
+from torch import Tensor
 
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.windows import runs_within
-from dci_torch.experiments.lab import Lab
+from dci_torch.experiments.lab import Lab, Outcome
 from dci_torch.features.covariance import Covariance, band_covariances
+from dci_torch.storage import Tensors
 from dci_torch.training.datamodule import WindowData
 from dci_torch.voting.history import History
 
-# The settings that gave this rival its best scores on the public data.
-_SHRINKAGE = 0.01
-_C = 1.0
-_TOLERANCE = 4.0
+# The best of 0.001, 0.01 and 0.1, and of 3, 4 and 6, on inner folds of the public data.
+_SHRINKAGE = 0.001
+_TOLERANCE = 6.0
 
 
 class TangentModel:
@@ -35,7 +35,7 @@ class TangentModel:
         self.spaces = [TangentSpace(metric).fit(band) for band in _shrunk(covariances)]
         self.vectors = self._vectors(covariances)
         self.gamma = 1 / self.vectors.var(axis=0).sum()
-        self.svm = SVC(C=_C, kernel="precomputed").fit(self._kernel(self.vectors), labels)
+        self.svm = SVC(kernel="precomputed").fit(self._kernel(self.vectors), labels)
 
     def _vectors(self, covariances: np.ndarray) -> np.ndarray:
         bands = zip(self.spaces, _shrunk(covariances), strict=True)
@@ -45,8 +45,10 @@ class TangentModel:
         """vectors: (n_windows, n_features) -> (n_windows, n_train)."""
         return rbf_kernel(vectors, self.vectors, self.gamma)
 
-    def predict(self, covariances: np.ndarray) -> np.ndarray:
-        return self.svm.predict(self._kernel(self._vectors(covariances)))
+    def shares(self, covariances: np.ndarray) -> Tensor:
+        """(n_windows, n_classes) soft votes, which gain more from smoothing than hard ones."""
+        scores = torch.tensor(self.svm.decision_function(self._kernel(self._vectors(covariances))))
+        return (torch.stack([-scores, scores], 1) if scores.ndim == 1 else scores).softmax(1)
 
 
 def _shrunk(covariances: np.ndarray) -> np.ndarray:
@@ -90,10 +92,8 @@ class Repair:
 
     def __call__(self, covariances: np.ndarray, runs: np.ndarray) -> np.ndarray:
         """runs: (n_windows,). A channel is judged over a whole run, as no live system could."""
-        spreads, repaired = (
-            self._excess(self._powers(covariances)) / self.spread,
-            covariances.copy(),
-        )
+        spreads = self._excess(self._powers(covariances)) / self.spread
+        repaired = covariances.copy()
         for own in (runs == run for run in np.unique(runs)):
             bad = np.flatnonzero(np.abs(np.median(spreads[own], axis=0)).max(axis=0) > _TOLERANCE)
             if 0 < len(bad) < self.info["nchan"] - 2:
@@ -102,60 +102,39 @@ class Repair:
         return repaired
 
 
-def tangent_accuracies(
-    lab: Lab, corruptions: Sequence[Corruption | None]
-) -> list[dict[str, object]]:
-    """A row for each corruption, with and without repair, and with and without smoothing."""
+def tangent_accuracies(lab: Lab, corruptions: Sequence[Corruption | None]) -> list[Outcome]:
+    """A row for each fold and corruption, with and without repair and smoothing."""
     study, front = lab.runner.study, lab.method("robust").front_end(lab.runner.study)
-    windows, labels = study.windows, study.windows["label"].to_numpy(str)
+    labels, placed = study.windows["label"].to_numpy(str), np.isfinite(study.positions).all()
     bands = getattr(front.feature, "bands", Covariance.bands)
+
+    def describe(windows: Tensor, dead: Tensor) -> Tensors:
+        return {"bands": band_covariances(windows, front.sfreq, bands)}
 
     def covariances(corruption: Corruption | None) -> np.ndarray:
         data = WindowData(study, front, corruption, progress=lab.runner.progress)
-        return data.extract(lambda x, _: {"bands": band_covariances(x, front.sfreq, bands)})[
-            "bands"
-        ].numpy()
+        return data.extract(describe)["bands"].numpy()
 
-    clean, placed = covariances(None), np.isfinite(study.positions).all()
-    folds = [
-        (
-            TangentModel(clean[train], labels[train]),
-            placed and Repair(clean[train], study.channels, study.positions),
-            test,
-        )
-        for train, test in lab.split(windows)
-    ]
-    rows = []
-    for index, corruption in enumerate(corruptions):
+    clean, folds, rows = covariances(None), list(lab.split(study.windows)), []
+    models = [TangentModel(clean[train], labels[train]) for train, _ in folds]
+    for case, corruption in enumerate(corruptions):
         tested = covariances(corruption) if corruption else clean
-        for model, repair, test in folds:
-            runs, scored = runs_within(windows.iloc[test]), labels[test] != ""
-            inputs = {"tangent space": tested[test]}
-            if repair:
+        for model, (train, test) in zip(models, folds, strict=True):
+            runs, inputs = runs_within(study.windows.iloc[test]), {"tangent space": tested[test]}
+            if placed:
+                repair = Repair(clean[train], study.channels, study.positions)
                 inputs["tangent space, interpolated"] = repair(tested[test], runs)
             for method, own in inputs.items():
-                predicted = model.predict(own)
-                for smoothing in {1, lab.smoothing}:
-                    right = _majority(predicted, runs, smoothing) == labels[test]
-                    rows.append(
-                        {
-                            "case": index,
-                            "method": method,
-                            "smoothing": smoothing,
-                            "accuracy": right[scored].mean(),
-                        }
-                    )
-    return (
-        pd.DataFrame(rows)
-        .groupby(["case", "method", "smoothing"], as_index=False)
-        .mean()
-        .to_dict("records")
-    )
+                shares = model.shares(own)
+                for length in sorted({1, lab.smoothing}):
+                    right = model.svm.classes_[_smoothed(shares, runs, length)] == labels[test]
+                    row = {"case": case, "method": method, "smoothing": length}
+                    rows.append(row | {"accuracy": right[labels[test] != ""].mean()})
+    return rows
 
 
-def _majority(predicted: np.ndarray, runs: np.ndarray, length: int) -> np.ndarray:
-    """The commonest of the last `length` decisions; a tie goes to the latest. All (n_windows,)."""
-    classes, index = np.unique(predicted, return_inverse=True)
-    votes, past = torch.eye(len(classes))[index], History()
-    past.advance(runs, len(runs), votes.device)
-    return classes[(past.total("votes", votes, length) + votes / 2).argmax(1).numpy()]
+def _smoothed(shares: Tensor, runs: np.ndarray, length: int) -> np.ndarray:
+    """(n_windows,) class indices. shares: (n_windows, n_classes). runs: (n_windows,)."""
+    past = History()
+    past.advance(runs, len(runs), shares.device)
+    return past.smooth(shares, length).argmax(1).numpy()

@@ -148,7 +148,7 @@ def fuse(support: Tensor, voting: Tensor, past: History, smoothing: int) -> Tens
     def shares(values: Tensor) -> Tensor:
         return values / values.sum(-1, keepdim=True).clamp(min=1e-12)
 
-    return shares(past.total("shares", shares((support * voting[..., None]).sum(1)), smoothing))
+    return shares(past.smooth(shares((support * voting[..., None]).sum(1)), smoothing))
 
 
 def dead_rows(features: Tensor) -> Tensor:

@@ -18,7 +18,7 @@ from dci_torch.neighbours import Search
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
 from dci_torch.voting.history import History
-from dci_torch.voting.voters import Grouping, Voters, ballots
+from dci_torch.voting.voters import Grouping, Voters, ballots, recall
 
 PAPER_RULE: dict[str, Any] = {"out_of_fold": False, "gate": None, "top_n": 1, "smoothing": 1}
 # Calibration needs no more held-out windows than this, in stretches that keep their history.
@@ -47,7 +47,7 @@ class DCIClassifier(ChannelClassifier):
     gate: a group is distrusted when its neighbours lie this many robust standard deviations
         farther than held-out training windows' do. None or 0 turns the gate off.
     top_n: how many of the best groups vote.
-    smoothing: windows over which the votes are averaged.
+    smoothing: windows over which the votes add up; see `History.smooth`.
     heads, neighbours: names, or dictionaries of `name` and options.
     grouped: X has a row for each group instead of each channel, as covariance features do.
     memory: a folder in which votes and neighbours are kept for other settings to reuse.
@@ -63,7 +63,7 @@ class DCIClassifier(ChannelClassifier):
         out_of_fold: bool = True,
         gate: float | None = 3.0,
         top_n: int = 8,
-        smoothing: int = 5,
+        smoothing: int = 10,
         heads: Sequence[Spec] = PAPER_HEADS,
         neighbours: Spec = "auto",
         grouped: bool = False,
@@ -142,9 +142,8 @@ class DCIClassifier(ChannelClassifier):
 
     def _decide(self, features: Tensor, past: History) -> Tensors:
         net = self.network_
-        x, votes, valid = net.voters(features)
-        distance, index = net.finder(net.voters, x, self._asked, self.memory)
-        found = self._choose(self._region(votes, valid, distance, index), past)
+        region = self._assess(features)
+        found, valid = self._choose(region, past), region.valid
         if hasattr(net, "sharpness"):
             found["proba"] = (net.sharpness * found["proba"]).softmax(-1)
         novel = found["novelty"] > 0
@@ -152,7 +151,20 @@ class DCIClassifier(ChannelClassifier):
         distrusted = trust.blame(novel | ~valid, net.members) & (novel.float() @ net.members > 0)
         distrusted |= trust.blame(~valid, net.members) if self.grouped else dead_rows(features)
         channels = found["chosen"].float() @ net.members > 0
-        return found | {"votes": votes.long(), "channels": channels, "distrusted": distrusted}
+        votes = region.votes.long()
+        return found | {"votes": votes, "channels": channels, "distrusted": distrusted}
+
+    def _assess(self, features: Tensor) -> Region:
+        """features: (n_windows, n_channels, n_features)."""
+        net = self.network_
+
+        def compute() -> Tensors:
+            x, votes, valid = net.voters(features)
+            distance, index = net.finder(net.voters, x, self._asked, self.memory)
+            return self._region(votes, valid, distance, index)._asdict()
+
+        fitted = (*net.voters.buffers(), *net.finder.buffers(), net.finder.search)
+        return Region(**recall(self.memory, (features, *fitted, self.k, self._asked), compute))
 
     def _region(self, votes: Tensor, valid: Tensor, distance: Tensor, index: Tensor) -> Region:
         """Eqs. 1–5. votes: (w, g, h). valid: (w, g). distance, index: (w, g, c), nearest first."""

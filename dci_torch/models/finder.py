@@ -8,7 +8,7 @@ from torch import Tensor
 from dci_torch.heads.base import Fitted
 from dci_torch.models.equations import right_heads
 from dci_torch.neighbours import Bank, Search
-from dci_torch.storage import Tensors, digest
+from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
 from dci_torch.voting.voters import Voters, join_groups, recall
 
@@ -23,7 +23,6 @@ class Finder(Fitted):
         super().__init__()
         self.search = search
         self._bank: Bank | None = None
-        self._key: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_bank": None}
@@ -75,11 +74,10 @@ class Finder(Fitted):
         if memory is None:
             return bank().nearest(x, count)
         depth = _DEPTH * -(-count // _DEPTH)
-        self._key = self._key or digest(self.features, voters.rows, self.search)
 
         def compute() -> Tensors:
             distance, index = bank().nearest(x, depth)
             return {"distance": distance, "index": index.int()}
 
-        found = recall(memory, (x, self._key, among, depth), compute)
+        found = recall(memory, (x, self.features, voters.rows, self.search, among, depth), compute)
         return found["distance"][..., :count], found["index"][..., :count].long()

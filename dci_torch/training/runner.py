@@ -87,11 +87,13 @@ class Runner:
     ) -> list[Result]:
         """One result for each corruption of the test recordings; training data stay clean.
 
-        With `classes`, all other windows are left out, unlabelled ones included.
+        With `classes`, other windows are neither trained on nor scored. They are still decided:
+        skipping them would restart the history at each change of state, and so leak the label.
         """
         windows, front = self.study.windows, recipe.front_end(self.study)
-        kept = windows["label"].isin(classes).to_numpy() if classes else np.ones(len(windows), bool)
-        folds = [(train[kept[train]], test[kept[test]]) for train, test in split(windows)]
+        names = sorted(classes or self.study.classes)
+        kept = windows["label"].isin(names).to_numpy()
+        folds = [(train[kept[train]], test) for train, test in split(windows)]
         signal = getattr(recipe.make_model(front), "needs_signal", False)
         self.data(front, statistics=signal)  # before the clock starts
         parts: list[list[Result]] = [[] for _ in corruptions]
@@ -102,11 +104,7 @@ class Runner:
                 decoder = self._fit(recipe, front, split, train, bar)
                 for own, data in zip(parts, tested, strict=True):
                     result = self._predict(decoder, data, windows.iloc[test], bar)
-                    own.append(
-                        result.in_fold(
-                            fold, sorted(classes or self.study.classes), time.perf_counter() - began
-                        )
-                    )
+                    own.append(result.in_fold(fold, names, time.perf_counter() - began))
                     if self.logger:
                         self.logger.log_metrics({"fold": fold, "accuracy": own[-1].accuracy})
                 bar.update()
