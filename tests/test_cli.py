@@ -6,6 +6,7 @@ import json
 import shutil
 import subprocess
 import sys
+import time
 from functools import partial
 
 import pandas as pd
@@ -127,6 +128,17 @@ def test_a_full_disk_leaves_no_result(manifest, tmp_path):
     done = python("-B", ROOT / "train.py", *arguments, preexec_fn=limit)
     assert done.returncode == 1 and "model.ckpt" in done.stderr and "Traceback" not in done.stderr
     assert not (tmp_path / "a").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_a_terminated_run_stops_and_leaves_no_result(tmp_path):
+    command = [sys.executable, ROOT / "train.py", f"out={tmp_path / 'a'}"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
+        while run.poll() is None and not list(tmp_path.glob("a/*/logs/*")):
+            time.sleep(0.05)
+        run.terminate()
+        assert b"Traceback" not in run.communicate()[1]
+    assert run.returncode == 1 and not (tmp_path / "a").exists()
 
 
 def test_users_text_stays_text(cli, manifest, tmp_path):

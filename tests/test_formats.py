@@ -1,5 +1,7 @@
 """One signal in every format, and every source of labels."""
 
+import struct
+
 import mne
 import mne_bids
 import numpy as np
@@ -16,13 +18,28 @@ from dci_torch.data.windows import Windowing
 from tests.synthetic import CAP, SFREQ, changing, raw, recordings
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-BINARY = ["x.edf", "x.bdf", "x.vhdr", "x.set", "x.fif"]
+BINARY = ["x.edf", "x.bdf", "x.gdf", "x.vhdr", "x.set", "x.fif"]
+
+
+def gdf(data, names):
+    """A GDF 1.25 file of one-second records, with 16-bit steps of 2 nV."""
+    n, rate = len(names), int(SFREQ)
+    head = b"GDF 1.25".ljust(168) + b"2024010112000000" + struct.pack("<q", 256 * (n + 1))
+    head = head.ljust(236, b"\0") + struct.pack("<qIII", data.shape[1] // rate, 1, 1, n)
+    head += b"".join(name.encode().ljust(16) for name in names) + b" " * 80 * n + b"uV      " * n
+    for kind, value in (("<d", -64.0), ("<d", 64.0), ("<q", -32000), ("<q", 32000)):
+        head += struct.pack(kind, value) * n
+    head += b" " * 80 * n + struct.pack("<i", rate) * n + struct.pack("<i", 3) * n + bytes(32 * n)
+    records = (data / 2e-9).round().astype("<i2").reshape(n, -1, rate).swapaxes(0, 1)
+    return head + records.tobytes() + b"\1" + bytes(7)
 
 
 def save(signal, path):
     data, names = signal.get_data(), signal.ch_names
     if path.suffix == ".fif":
         signal.save(path, verbose="error")
+    elif path.suffix == ".gdf":
+        path.write_bytes(gdf(data, names))
     elif path.suffix == ".npz":
         np.savez(path, data=1e3 * data, sfreq=SFREQ, ch_names=names)
     elif path.suffix == ".mat":

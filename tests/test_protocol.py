@@ -34,7 +34,7 @@ def test_groups_follow_the_paper():
 def test_any_cap_gets_groups_of_distinct_channels(seed):
     rng = np.random.default_rng(seed)
     known = rng.choice(NEUROSCAN_64, rng.integers(1, 64), replace=False).tolist()
-    names = [known, known + ["X1"], [f"E{i}" for i in range(rng.integers(1, 257))]][seed % 3]
+    names = [known, [*known, "X1"], [f"E{i}" for i in range(rng.integers(1, 257))]][seed % 3]
     groups = make_groups(names, ["grid", "mirrored", "nearest", "grid"][seed % 4])
     assert groups[:, 0].tolist() == list(range(len(names)))
     assert {len(set(group)) for group in groups} == {min(4, len(names))}

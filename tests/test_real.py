@@ -110,7 +110,7 @@ def test_device_exports(real):
     assert new.ch_names == old.ch_names and len(new.ch_names) == 8
     assert new.info["sfreq"] == old.info["sfreq"] == 250
     assert 0.03 < np.abs(new.get_data()).max() < 0.2
-    with pytest.raises(InputError, match="data.sfreq"):
+    with pytest.raises(InputError, match="sfreq"):
         read_recording(real / "formats/eeg-eye-state.csv")
     emotiv = read_recording(real / "formats/eeg-eye-state.csv", 128)
     assert len(emotiv.ch_names) == 14 and "P7" in emotiv.ch_names

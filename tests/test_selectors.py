@@ -70,7 +70,7 @@ def test_manual_random_and_refusals():
     assert make_pipeline(manual, DCIClassifier.paper()).fit(x, y)[0].subset_.tolist() == [7, 2]
     draws = [make_selector("random", 5, seed).fit(x, y).subset_.tolist() for seed in (0, 0, 1)]
     assert draws[0] == draws[1] != draws[2]
-    with pytest.raises(InputError, match="selector.limit"):
+    with pytest.raises(InputError, match="limit is"):
         Exhaustive(20).fit(x, y)
     with pytest.raises(InputError, match="n_channels=41"):
         make_selector("fisher", 41).fit(x, y)

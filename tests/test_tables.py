@@ -59,6 +59,14 @@ def test_a_doubtful_manifest_is_refused(text, message, tmp_path):
         read_manifest(tmp_path / "m.csv")
 
 
+@pytest.mark.parametrize(("label", "encoding"), [("покой", "cp1251"), ("休息", "gbk")])
+def test_another_script_is_not_taken_for_a_western_one(label, encoding, tmp_path):
+    (tmp_path / "m.csv").write_text(f"path,label\na.edf,{label}", encoding)
+    with pytest.raises(InputError, match="code page"):
+        read_manifest(tmp_path / "m.csv")
+    assert read_manifest(tmp_path / "m.csv", encoding)[0].label == label
+
+
 def signal(n, seed=0):
     return (20 * np.random.default_rng(seed).standard_normal((n, 3))).round(2)
 

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import re
+import signal
 import sys
 import warnings
 from importlib import import_module
@@ -38,6 +39,7 @@ def config_folder() -> Path:
 def _launch(program: str) -> None:
     sweeping = bool({"-m", "--multirun"} & set(sys.argv))
     sys.argv[1:] = [_quote_path(argument, sweeping) for argument in sys.argv[1:]]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Lightning would carry on
     try:
         hydra.main(str(config_folder()), program, version_base="1.3")(_job)()
     except KeyboardInterrupt:

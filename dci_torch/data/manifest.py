@@ -5,7 +5,6 @@ import difflib
 import logging
 import math
 import re
-import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,8 +59,6 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
     if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path}: a manifest may take {_MOST_BYTES >> 20} MB. Split the study.")
     found = text.find_encoding(path, encoding)
-    if found == text.LEGACY and not encoding:
-        log.warning("%s is read as Windows-1252. If names look wrong, set data.encoding.", path)
     if not (header := _find_header(path, found)):
         raise InputError(f"{path}: no `path` column. Start with the line {','.join(COLUMNS)}.")
     above, delimiter = header
@@ -69,7 +66,7 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
         with path.open(encoding=found) as file:
             lines = [line.lstrip("\ufeff").replace("\x1a", "") for line in file][above:]
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        table = [(above + reader.line_num, [_tidy(cell) for cell in row]) for row in reader]
+        table = [(above + reader.line_num, list(map(text.tidy, row))) for row in reader]
     except (csv.Error, UnicodeError) as error:
         raise InputError(f"{path}: not a readable table ({error}). Save it as CSV.") from None
     columns = _check_header(path, table[0][1])
@@ -82,11 +79,6 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
     _check_spelling(path, "labels", {row.label for row in rows})
     _check_spelling(path, "subjects", {row.subject for row in rows})
     return rows
-
-
-def _tidy(cell: str) -> str:
-    cell = unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\xa0", " ").strip()
-    return formula[1] if (formula := re.fullmatch(r'="(.*)"', cell)) else cell
 
 
 def _check_header(path: Path, cells: list[str]) -> list[str]:

@@ -2,12 +2,16 @@
 
 import codecs
 import csv
+import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dci_torch.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,7 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HEAD_BYTES = 2**22
-LEGACY = "cp1252"
+_WESTERN = "cp1252"
+# Other scripts show as runs of accents when read as Western, and UTF-8 as pairs such as Ã©.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]")
 NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 
@@ -40,19 +46,29 @@ def find_encoding(path: Path, given: str | None = None) -> str:
             return encoding
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for encoding in ("utf-8-sig", given or LEGACY):
+    for encoding in ("utf-8-sig", given or _WESTERN):
         try:
             with path.open(encoding=encoding) as text:
-                while text.read(_HEAD_BYTES):
-                    pass
+                while piece := text.read(_HEAD_BYTES):
+                    if encoding == _WESTERN and not given and _NOT_WESTERN.search(piece):
+                        raise UnicodeError
         except UnicodeError:
             continue
         except LookupError:
             raise InputError(f"data.encoding={given} is unknown. Try cp1250 or cp932.") from None
+        if encoding == _WESTERN and not given:
+            log.warning("%s is read as Windows-1252. If names look wrong, set data.encoding.", path)
         return encoding
     raise InputError(
-        f"{path}: not text in a known encoding. Save it as UTF-8, or set data.encoding."
+        f"{path}: not UTF-8, and its code page is unclear. Save it as UTF-8, or set "
+        "data.encoding, such as cp1251 or gbk."
     )
+
+
+def tidy(cell: str) -> str:
+    """A cell's text, without what nobody sees in a spreadsheet."""
+    cell = re.sub("[\x00\u200b]", "", unicodedata.normalize("NFC", cell)).replace("\xa0", " ")
+    return formula[1] if (formula := re.fullmatch(r'\s*="(.*)"\s*', cell)) else cell.strip()
 
 
 def read_lines(path: Path, encoding: str, most: int) -> list[str]:

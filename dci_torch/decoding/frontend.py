@@ -1,7 +1,7 @@
 """From raw windows to features, in the same way for training, evaluation and streams."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -133,9 +133,9 @@ class FrontEnd:
         if cache is None or recording.identity is None or describe:
             return compute()
         version = code_version("data", "features", "decoding")
-        return remember(
-            cache, digest(version, self, device.type, firsts, *recording.identity), compute
-        )
+        settings = self if self.feature.grouped else replace(self, groups=())
+        key = digest(version, settings, device.type, firsts, *recording.identity)
+        return remember(cache, key, compute)
 
     def _pieces(
         self, recording: Recording, firsts: np.ndarray, device: torch.device

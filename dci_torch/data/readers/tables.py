@@ -1,6 +1,7 @@
 """Tables of samples: plain CSV and TSV, and the exports of OpenBCI, Muse and Emotiv."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import mne
@@ -20,6 +21,7 @@ from dci_torch.data.source import (
     check_size,
     unit_name,
 )
+from dci_torch.data.text import tidy
 from dci_torch.errors import InputError, listing
 
 _TIME = re.compile(r"(?i)(date[ _]?)?time[ _]?(stamps?|s)?([\W_].*)?|(t|sec(ond)?s|ms)([ _(\[].*)?")
@@ -54,7 +56,7 @@ def read_table(path: Path, options: ReadOptions) -> Source:
 
     def spread(name: str) -> np.ndarray:
         values = np.full(int(total), "", dtype=object)
-        values[rows] = table[name].fillna("").str.strip()
+        values[rows] = table[name].fillna("").map(cache(tidy))
         return values
 
     data = np.full((len(eeg), int(total)), np.nan)
@@ -127,11 +129,8 @@ def _load(
         table[name] = _numbers(path, table[name], layout.decimal)
     empty = table[eeg].isna().all(axis=1)
     table = table[~(empty & (remarks | table.isna().all(axis=1)))]
-    if (
-        len(table) > 1
-        and table[numbers].iloc[-1].isna().iloc[-1]
-        and table[numbers].iloc[:-1].notna().all(axis=None)
-    ):
+    absent = table[numbers].isna().to_numpy()
+    if len(table) > 1 and absent[-1, -1] and not absent[:-1].any():
         raise InputError(f"{path}, line {table.index[-1]}: the last row is cut short. Delete it.")
     return table
 
