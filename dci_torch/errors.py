@@ -71,7 +71,8 @@ def try_each(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         try:
             results.append(work(item))
         except InputError as error:
-            problems.append(str(error))
+            if str(error) not in problems:
+                problems.append(str(error))
     if len(problems) > 1:
         raise InputError("\n  - ".join([f"{len(problems)} problems:", *problems]))
     if problems:

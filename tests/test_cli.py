@@ -49,6 +49,7 @@ def test_a_run_writes_its_outputs_and_repeats_itself(train, tmp_path):
     metrics = json.loads((tmp_path / "a/metrics.json").read_text())
     for name in ("accuracy", "balanced_accuracy", "kappa", "macro_f1"):
         assert set(metrics[name]) == {"mean", "std", "folds"} and len(metrics[name]["folds"]) == 4
+    assert metrics["chance"]["mean"] == pytest.approx(0.5)
     table = pd.read_csv(tmp_path / "a/predictions.csv")
     promised = "recording subject start stop fold label predicted confidence channels"
     assert " ".join(table.columns).startswith(promised)
@@ -57,7 +58,8 @@ def test_a_run_writes_its_outputs_and_repeats_itself(train, tmp_path):
 
 def test_a_dry_run_says_what_it_understood_and_writes_nothing(train, tmp_path):
     said = train("dry_run=true", "data.subjects=[s1]")
-    assert "1: s1" in said and "closed 18, open 18" in said
+    assert "1: s1" in said and "closed: 18, open: 18" in said
+    assert "would stop here: The data have one class" in train("dry_run=true", "data.classes=open")
     assert not list(tmp_path.iterdir())
 
 
@@ -75,6 +77,9 @@ def test_a_dry_run_says_what_it_understood_and_writes_nothing(train, tmp_path):
         ("windows.step=0", "windows.step=0"),
         ("preprocess.bandpass=[40,1]", "preprocess.bandpass"),
         ("preprocess.reference=[M9]", "which the data lack"),
+        ("preprocess.reference=3", "which the data lack"),
+        ("features=rhythms features.bands=[[70,90]]", "above Nyquist"),
+        ("model=screening model.channels=[]", "model.channels is empty"),
         ("selector=de", "Add model=static"),
         ("model=static", "needs selector=NAME"),
         ("model=dag features=covariance groups=grid", "one by one"),

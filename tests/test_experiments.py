@@ -119,5 +119,6 @@ def test_figures_show_the_result(result):
     assert [len(axes.images) for axes in report.plot_scalp(result).axes[:2]] == [1, 1]
     bars = report.plot_scalp(result, np.full((len(CAP), 3), np.nan)).axes[0].patches
     assert sum(bar.get_height() for bar in bars) == pytest.approx(4)
+    assert result.chosen_by_class(best=True).sum(axis=1).tolist() == pytest.approx([1, 1])
     names = {text.get_text() for text in report.plot_timeline(result, "s0-open").axes[0].texts}
     assert names >= {"true", "predicted", *CAP}

@@ -104,6 +104,21 @@ def test_rounded_timestamps_give_the_rate_and_the_gap(clock, sfreq, tmp_path):
     assert np.isnan(raw.get_data()[0]).nonzero()[0].tolist() == list(range(2000, 2000 + sfreq))
 
 
+def test_a_brainflow_export(tmp_path):
+    table = np.zeros((600, 24))
+    table[:, 0], table[:, 22] = np.arange(600) % 256, 1.7e9 + np.arange(600) / 250
+    table[:, 1:12] = np.tile(signal(600), 4)[:, :11]
+    np.savetxt(tmp_path / "b.csv", table, "%.6f", "\t")
+    raw = read_recording(tmp_path / "b.csv")
+    assert (len(raw.ch_names), raw.info["sfreq"]) == (8, 250)
+
+
+def test_codes_and_axes_are_no_channels(tmp_path):
+    table = pd.DataFrame(signal(600), columns=["left", "right", "ax"])
+    table.assign(eye=np.arange(600) // 100 % 2, Z=table["ax"]).to_csv(tmp_path / "t.csv")
+    assert read_recording(tmp_path / "t.csv", 128).ch_names == ["left", "right"]
+
+
 def test_an_emotiv_export(tmp_path):
     about = "title:test, start timestamp:1.6e9, headset type:EPOC, sampling rate:eeg_128;mot_64\n"
     table = pd.DataFrame(4200 + signal(600), columns=["EEG.AF3", "EEG.T7", "EEG.O1"])

@@ -47,7 +47,13 @@ def train(settings: Settings) -> None:
     recordings = make_recordings(settings, recipe.windows)
     study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
     runner = _begin(study, settings)
-    runner.check(recipe, split)
+    recipe.make_model(recipe.front_end(study))
+    try:
+        runner.check(recipe, split)
+    except InputError as error:
+        if not settings["dry_run"]:
+            raise
+        log.warning("Training would stop here: %s", error)
     if settings["dry_run"]:
         return
     out, notes = Path(settings["out"]).expanduser(), protocol_notes(study, split.name)

@@ -73,8 +73,11 @@ def _square(own: int, cells: Sequence[tuple[int, int] | None], direction: int) -
     return []
 
 
-def find_channels(option: str, wanted: Sequence[str | int], channels: Sequence[str]) -> list[int]:
-    """The indices of channels that a user named, in any spelling."""
+def find_channels(option: str, wanted: object, channels: Sequence[str]) -> list[int]:
+    """The indices of the channel, or the list of channels, that a user named in any spelling."""
+    wanted = wanted if isinstance(wanted, list | tuple) else [wanted]
+    if not wanted:
+        raise InputError(f"{option} is empty. List channels, such as [C3,C4].")
     names = [str(name) if name in channels else standard_name(str(name)) for name in wanted]
     if unknown := [name for name in names if name not in channels]:
         raise InputError(

@@ -100,7 +100,7 @@ class Study:
             "Subjects": f"{len(subjects)}: {listing(subjects, 8)}",
             "Channels kept": f"{len(self.channels)}: {listing(self.channels, 64)}",
             "Left out": listing(dict.fromkeys(left_out), 30) or "none",
-            "Windows": listing((f"{name} {count}" for name, count in sorted(counts.items())), 30),
+            "Windows": listing((f"{name}: {count}" for name, count in sorted(counts.items())), 30),
         }
         if bad := self.windows["bad"].sum():
             lines["Not trained on"] = f"{bad} windows that touch a span annotated as bad"

@@ -51,7 +51,7 @@ class Decoder:
         if key not in self.models:
             raise InputError(
                 f"There is a model for each of {listing(self.models)}, and none for {subject}. "
-                "Name one of them as the subject, or train with per_subject=false."
+                "Name one of them as the subject in a manifest, or train with per_subject=false."
             )
         return self.models[key]
 

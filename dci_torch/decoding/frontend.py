@@ -36,11 +36,12 @@ class FrontEnd:
 
     def __post_init__(self) -> None:
         self.feature, self._reference  # noqa: B018  (both check their options)
-        low = (self.preprocess.bandpass or [None])[0]
-        if low and low >= self.sfreq / 2:
-            raise InputError(
-                f"preprocess.bandpass starts above Nyquist ({self.sfreq / 2:g} Hz). Lower it."
-            )
+        for option, bands in (
+            ("preprocess.bandpass", [self.preprocess.bandpass or [0]]),
+            ("features.bands", getattr(self.feature, "bands", [[0]])),
+        ):
+            if min(band[0] or 0 for band in bands) >= self.sfreq / 2:
+                raise InputError(f"{option} lies above Nyquist ({self.sfreq / 2:g} Hz). Lower it.")
 
     @cached_property
     def feature(self) -> Feature:
@@ -52,13 +53,9 @@ class FrontEnd:
         names = self.preprocess.reference
         if names is None:
             return None
-        names = (
-            self.channels if names == "average" else [names] if isinstance(names, str) else names
-        )
+        names = self.channels if names == "average" else names
         picks = find_channels("preprocess.reference", names, self.channels)
-        return torch.zeros(len(self.channels), dtype=torch.bool).index_fill_(
-            0, torch.tensor(picks), True
-        )
+        return torch.from_numpy(np.isin(range(len(self.channels)), picks))
 
     def cut(
         self, samples: np.ndarray, names: Sequence[str], firsts: np.ndarray, sfreq: float

@@ -123,7 +123,6 @@ def _with_indices(option: str, spec: Spec, channels: tuple[str, ...]) -> dict[st
     name, options = split_spec(spec)
     for key in ("channels", "left"):
         if (names := options.get(key)) is not None:
-            names = names if isinstance(names, list | tuple) else [names]
             options[key] = find_channels(f"{option}.{key}", names, channels)
     sides = left_and_mirrored(channels)
     if name == "screening" and options.get("left") is None:

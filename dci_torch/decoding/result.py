@@ -91,7 +91,8 @@ class Result:
         """The content of `metrics.json`; empty when nothing is labelled."""
         share = pd.Series(self.chosen.mean(axis=1), self.table.index)
         folds = pd.DataFrame(
-            fold_scores(rows) | {"channel_share": share[rows.index].mean()}
+            fold_scores(rows, self.scored["label"].mode()[0])
+            | {"channel_share": share[rows.index].mean()}
             for _, rows in self.scored.groupby("fold")
         )
         return {
@@ -99,13 +100,15 @@ class Result:
             for name, v in folds.items()
         }
 
-    def chosen_by_class(self) -> pd.DataFrame:
+    def chosen_by_class(self, best: bool = False) -> pd.DataFrame:
         """(classes, channels): the share of a class's windows that each channel helped decide.
 
-        The classes are the true ones, or the predicted ones if nothing is labelled.
+        With `best`, a channel counts only where it led the best group. The classes are the true
+        ones, or the predicted ones if nothing is labelled.
         """
         states = self.table["label" if len(self.scored) else "predicted"].to_numpy()
-        shares = pd.DataFrame(self.chosen, columns=self.channels).groupby(states).mean()
+        marks = self.table[["best"]].to_numpy(str) == self.channels if best else self.chosen
+        shares = pd.DataFrame(marks, columns=self.channels).groupby(states).mean()
         return shares.loc[[name for name in self.classes if name in shares.index]]
 
 

@@ -10,8 +10,8 @@ from sklearn import metrics
 _BINS = 10
 
 
-def fold_scores(table: pd.DataFrame) -> dict[str, float]:
-    """table: rows of `Result.table` that are scored."""
+def fold_scores(table: pd.DataFrame, commonest: str) -> dict[str, float]:
+    """table: rows of `Result.table` that are scored. commonest: the class that a guess names."""
     truth, predicted = table["label"].to_numpy(str), table["predicted"].to_numpy(str)
     present, right = np.unique(truth), truth == predicted
     with warnings.catch_warnings():
@@ -25,7 +25,7 @@ def fold_scores(table: pd.DataFrame) -> dict[str, float]:
         "kappa": kappa,
         "macro_f1": metrics.f1_score(truth, predicted, labels=present, average="macro"),
         "calibration_error": calibration_error(table["confidence"].to_numpy(), right),
-        "chance": table["label"].value_counts(normalize=True).max(),
+        "chance": (truth == commonest).mean(),
         "undecided": (table["channels"] == "").mean(),
     }
     return {name: float(value) for name, value in scores.items()}

@@ -105,7 +105,7 @@ class DCIClassifier(ChannelClassifier):
         if len(examples.y) < self.k:
             raise InputError(
                 f"model.k={self.k} needs as many training windows, and there are "
-                f"{len(examples.y)}. Lower model.k, or add data."
+                f"{len(examples.y)}. Lower model.k, shorten the windows, or add data."
             )
         net = self.network_
         grouping = Grouping.check(self.groups, examples.features, self.grouped)

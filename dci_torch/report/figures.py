@@ -14,6 +14,8 @@ from dci_torch.models.base import UNDECIDED
 from dci_torch.report.style import FAINT, INK, PALETTE, SHADES, colours, short, styled
 
 _FEWEST_FOR_MAP = 5
+# Centre and radius in metres. The head frame's origin is not the centre of the cap.
+_HEAD = (0, 0.015, 0.02, 0.1)
 
 
 @styled
@@ -56,9 +58,9 @@ def plot_subjects(result: Result) -> Figure:
     return figure
 
 
-def plot_scalp(result: Result, positions: np.ndarray | None = None) -> Figure:
-    """How often each channel was chosen, for each class. positions: (n_channels, 3)."""
-    return plot_channel_shares(result.chosen_by_class(), positions)
+def plot_scalp(result: Result, positions: np.ndarray | None = None, best: bool = False) -> Figure:
+    """How often each channel was chosen, or led the `best` group. positions: (n_channels, 3)."""
+    return plot_channel_shares(result.chosen_by_class(best), positions)
 
 
 @styled
@@ -90,12 +92,7 @@ def plot_channel_shares(shares: pd.DataFrame, positions: np.ndarray | None = Non
             cmap=SHADES,
             vlim=(0, shares.max(axis=None) or 1),
             contours=0,
-            sphere=(
-                0,
-                0.015,
-                0.02,
-                0.1,
-            ),  # centred on the cap, which the head frame's origin is not
+            sphere=_HEAD,
             show=False,
         )
         top = ", ".join(short(channel, 8) for channel in row[row > 0].nlargest(3).index)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -65,8 +66,8 @@ def verdict(result: Result) -> list[str]:
     if metrics:
         subjects = result.by_subject.to_numpy()
         lines.append(
-            f"{metrics['accuracy']['mean']:.1%} of {len(result.scored):,} labelled windows were "
-            f"classified correctly. Always naming the commonest class would score "
+            f"The accuracy is {metrics['accuracy']['mean']:.1%}, on {len(result.scored):,} "
+            "labelled windows. Always naming the commonest class would score "
             f"{metrics['chance']['mean']:.1%}."
         )
         if len(subjects) > 1:
@@ -78,9 +79,9 @@ def verdict(result: Result) -> list[str]:
         else:
             lines.append("With one subject, the uncertainty over subjects is unknown.")
     else:
-        counts = [f"{name} {count:,}" for name, count in table["predicted"].value_counts().items()]
+        counts = [f"{name}: {count:,}" for name, count in table["predicted"].value_counts().items()]
         lines.append(
-            f"{len(table):,} windows were decided: {listing(counts)}. "
+            f"{len(table):,} windows were decided ({listing(counts)}). "
             "None is labelled with one of the model's classes, so there is no score."
         )
     if foreign := sorted(set(table["label"]) - {"", *result.classes}):
@@ -136,8 +137,11 @@ def write_report(
             "which a channel helped to decide. It shows where the model looked, which is not proof "
             "of where the brain activity arose."
         )
-        scalp = plot_scalp(result, study.positions if study else None)
-        sections.append(Section("Chosen channels", [about], figures={"scalp": scalp}))
+        draw = partial(plot_scalp, result, study.positions if study else None)
+        sections.append(Section("Chosen channels", [about], figures={"scalp": draw()}))
+        if (result.table["best"] != "").any():
+            about = "A sharper view: only the channel that leads each window's best group counts."
+            sections.append(Section("Best channels", [about], figures={"best": draw(best=True)}))
     sections.append(Section("Timelines", folded=_timelines(result)))
     sections += [data_section(study)] if study else []
     write_page(folder, "EEG classification report", sections, settings)

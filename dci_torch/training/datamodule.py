@@ -53,9 +53,10 @@ class WindowData(pl.LightningDataModule):
             recording = self.study.recordings[source]
             recording = self.corruption(recording) if self.corruption else recording
             firsts = windows["first"].to_numpy()[rows]
-            for name, part in self.front.extract(
-                recording, firsts, describe, device, self.cache
-            ).items():
+            parts = self.front.extract(recording, firsts, describe, device, self.cache)
+            if len(rows) == len(windows):
+                return parts  # a night's features are too large to copy needlessly
+            for name, part in parts.items():
                 if name not in whole:
                     whole[name] = part.new_empty(len(windows), *part.shape[1:])
                 whole[name][rows] = part
@@ -78,7 +79,8 @@ class WindowData(pl.LightningDataModule):
 
     def _batch(self, index: Any) -> tuple[Tensors, pd.DataFrame]:
         windows = self._batches[index]
-        rows = torch.from_numpy(np.array(windows.index))
+        everything = len(windows) == len(self.study.windows)
+        rows = slice(None) if everything else torch.from_numpy(np.array(windows.index))
         names = ["features", "dead"] + ["statistics"] * self._with_statistics
         return {name: self.described[name][rows] for name in names}, windows
 

@@ -54,7 +54,7 @@ class Runner:
         return data
 
     def check(self, recipe: Recipe, split: Split) -> None:
-        """Raise now what would stop the run later."""
+        """Raise now if the data are too few for the run."""
         self.study.check_trainable()
         if UNDECIDED in self.study.classes:
             raise InputError(
@@ -64,7 +64,6 @@ class Runner:
             raise InputError(
                 "per_subject=true has no model for a held-out subject. Use split=blocks."
             )
-        recipe.make_model(recipe.front_end(self.study))
         for fold, (train, _) in enumerate(split(self.study.windows)):
             if self.study.windows["label"].iloc[train].nunique() < 2:
                 raise InputError(

@@ -15,6 +15,8 @@ _RATE = re.compile(
     r"(?:eeg_)?(\d+(?:[.,]\d+)?)\s*(k?)",
     re.IGNORECASE,
 )
+# OpenBCI boards in BrainFlow's files, which have no header: columns to EEG channels.
+_BRAINFLOW = {15: 4, 24: 8, 32: 16}
 MISSING = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 
 
@@ -106,6 +108,9 @@ def _names(
             raise InputError(f"{path}: the line `%Number of channels = N` is missing. Add it.")
         header = ["Sample Index", *(f"EXG Channel {i}" for i in range(int(count[1])))]
         header += [f"Aux {i}" for i in range(width - len(header) - 1)] + ["Timestamp"]
+    elif not header and width in _BRAINFLOW and re.match(r"1\d{9}\b", "".join(body[0][-2:-1])):
+        header = ["Sample Index", *(f"EXG Channel {i}" for i in range(_BRAINFLOW[width]))]
+        header += [f"Aux {i}" for i in range(width - len(header) - 2)] + ["Timestamp", "Marker"]
     filled = max(i + 1 for row in body for i, cell in enumerate(row) if cell)
     if 2 * sum(map(bool, header)) < filled or (
         header and header[0].startswith("#") and len(header) < filled

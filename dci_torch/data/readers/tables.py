@@ -28,6 +28,7 @@ _TIME = re.compile(r"(?i)(date[ _]?)?time[ _]?(stamps?|s)?([\W_].*)?|(t|sec(ond)
 _LABEL = re.compile(r"(?i)labels?|class|state|condition|target|stage|y|eye_?detection")
 _MARKER = re.compile(r"(?i)marker( channel|valueint|0)?|events?|trigger|stim")
 _BYTES_PER_VALUE = 6
+_FEWEST_ROWS, _MOST_CODES = 16, 32
 
 
 def read_table(path: Path, options: ReadOptions) -> Source:
@@ -44,8 +45,7 @@ def read_table(path: Path, options: ReadOptions) -> Source:
     if twice := sorted({name for name in eeg if names.count(name) > 1}):
         raise InputError(f"{path}: two columns are called {listing(twice)}. Rename one.")
     table = _load(path, layout, eeg, time, [name for name in (label, marker) if name])
-    if counters := [name for name in eeg if _counts(table[name].to_numpy())]:
-        eeg = [name for name in eeg if name not in counters]
+    eeg = [name for name in eeg if not _is_bookkeeping(table[name].to_numpy())]
     if len(table) < 2 or not eeg:
         raise InputError(f"{path}: the table holds no EEG samples. Export it again.")
     sfreq, lost, notes = _timing(path, table, time, layout, options)
@@ -146,15 +146,19 @@ def _numbers(path: Path, column: pd.Series, decimal: str) -> pd.Series:
         line = unread.idxmax()
         raise InputError(
             f"{path}, line {line}: `{cells[line]}` in column {column.name} is no plain number. "
-            "Correct it, or remove the row or the column."
+            "Correct it, remove the column, or name it in data.label_column."
         )
     return values
 
 
-def _counts(values: np.ndarray) -> bool:
-    """Whether a column is a counter or a clock under an unknown name. values: (n_rows,)."""
-    steps = np.diff(values)
-    return len(steps) > 16 and (np.mean(steps == 1) > 0.9 or (steps.min() >= 0 < np.median(steps)))
+def _is_bookkeeping(values: np.ndarray) -> bool:
+    """Whether a column of unknown name holds a counter, a clock or codes. values: (n_rows,)."""
+    steps, codes = np.diff(values), pd.unique(values[np.isfinite(values)])
+    if len(steps) < _FEWEST_ROWS:
+        return False
+    # Codes may be the labels: as a channel they would give the answer away.
+    coded = 1 < len(codes) <= _MOST_CODES and (codes % 1 == 0).all() and np.mean(steps == 0) > 0.9
+    return bool(coded or np.mean(steps == 1) > 0.9 or steps.min() >= 0 < np.median(steps))
 
 
 def _timing(
