@@ -8,7 +8,6 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
@@ -19,16 +18,13 @@ from dci_torch.data.study import Study
 from dci_torch.data.windows import Windowing, runs_within
 from dci_torch.training.runner import Runner
 
-MODEL: dict[str, list[Any]] = {"top_n": [4, 12, 16, 24], "k": [20], "gate": [2, 4]}
 CANDIDATES = {
     "defaults": Recipe(),
-    **{f"{k}={v}": Recipe({"name": "robust", k: v}) for k, values in MODEL.items() for v in values},
-    **{f"size={size}": Recipe(groups={"name": "grid", "size": size}) for size in (4, 6)},
+    **{f"top_n={n}": Recipe({"name": "robust", "top_n": n}) for n in (4, 16)},
+    **{f"gate={n}": Recipe({"name": "robust", "gate": n}) for n in (2, 4)},
+    **{f"size={n}": Recipe(groups={"name": "grid", "size": n}) for n in (4, 6)},
+    "groups=nearest": Recipe(groups="nearest"),
     "bands=3": Recipe(features={"name": "covariance", "bands": [[1, 8], [8, 13], [13, 45]]}),
-    **{
-        f"shrinkage={s}": Recipe(features={"name": "covariance", "shrinkage": s})
-        for s in (0.001, 0.1)
-    },
 }
 
 

@@ -21,7 +21,7 @@ class Covariance:
     is lost, but a person's overall amplitude now moves one feature instead of all the diagonals.
     """
 
-    bands: Bands = ((1, 8), (8, 13), (13, 25), (25, 45))
+    bands: Bands = ((1, 4), (4, 8), (8, 13), (13, 25), (25, 45))
     shrinkage: float = 0.01
     grouped: ClassVar[bool] = True
 

@@ -1,5 +1,6 @@
 """Dynamic Channel Identification: the paper's rule, and the robust rule that extends it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -21,8 +22,8 @@ from dci_torch.voting.history import History
 from dci_torch.voting.voters import Grouping, Voters, ballots, recall
 
 PAPER_RULE: dict[str, Any] = {"out_of_fold": False, "gate": None, "top_n": 1, "smoothing": 1}
-# Calibration needs no more held-out windows than this, in stretches that keep their history.
-_CALIBRATION_WINDOWS, _STRETCH = 2048, 64
+# Calibration takes half of the windows, within these bounds, in stretches that keep their history.
+_CALIBRATION_WINDOWS, _STRETCH = (512, 2048), 32
 
 
 class Region(NamedTuple):
@@ -117,7 +118,8 @@ class DCIClassifier(ChannelClassifier):
 
     def _calibrate(self, examples: Examples) -> None:
         """Decide training windows as if they were new, to learn what is usual."""
-        net, stride = self.network_, -(-len(examples.y) // _CALIBRATION_WINDOWS)
+        net, count = self.network_, len(examples.y)
+        stride = math.ceil(count / np.clip(count / 2, *_CALIBRATION_WINDOWS))
         held = [out[np.arange(len(out)) // _STRETCH % stride == 0] for _, out in examples.folds]
         regions = [
             self._region(
