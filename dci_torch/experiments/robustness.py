@@ -35,7 +35,13 @@ class Robustness:
 
     def __call__(self, lab: Lab) -> list[Section]:
         cases = [(kind, float(share)) for kind in self.kinds for share in self.shares]
-        rows, notes = [], []
+        rows, notes, rivals = [], [], {"tangent space": False, "tangent space, interpolated": True}
+        if not find_spec("pyriemann"):
+            notes.append("The tangent-space rivals are left out: they need the extra `riemann`.")
+            rivals.clear()
+        elif np.isnan(lab.runner.study.positions).any():
+            notes.append("Interpolation is left out: it needs every channel's position.")
+            rivals.popitem()
         for seed in lab.seeds(self.seeds):
             faults = [
                 Corruption(k, share, duration=self.duration, seed=seed) if share else None
@@ -43,13 +49,12 @@ class Robustness:
             ]
             rows += self._own_methods(lab, faults, seed)
             lab.forget_votes()
-            if find_spec("pyriemann"):
-                title = f"tangent space, seed {seed}"
-                rows += lab.remember(
-                    title, (lab.recipe, lab.split, faults), partial(tangent_accuracies, lab, faults)
+            for method, repaired in rivals.items():
+                measure = partial(tangent_accuracies, lab, faults, repaired)
+                found = lab.remember(
+                    f"{method}, seed {seed}", (lab.recipe, lab.split, faults), measure
                 )
-        if not find_spec("pyriemann"):
-            notes.append("The tangent-space rivals are left out: they need the extra `riemann`.")
+                rows += [row | {"method": method} for row in found]
         table = pd.DataFrame(rows)
         table[["failure", "share of channels failed"]] = [
             cases[index] for index in table.pop("case")
@@ -106,21 +111,12 @@ class Robustness:
         rows = []
         for method, make in methods.items():
             for smoothing in sorted({lab.smoothing, 1}, reverse=True):
-                title, recipe = (
-                    f"{method}, smoothing {smoothing}, seed {seed}",
-                    replace(make(smoothing=smoothing), seed=seed),
-                )
+                title = f"{method}, smoothing {smoothing}, seed {seed}"
+                recipe = replace(make(smoothing=smoothing), seed=seed)
                 for case, found in enumerate(
                     lab.run(title, recipe, corruptions=faults, reuse=True)
                 ):
-                    rows.append(
-                        {
-                            "case": case,
-                            "method": method,
-                            "smoothing": smoothing,
-                            "accuracy": found["accuracy"],
-                        }
-                    )
+                    rows.append(found | {"case": case, "method": method, "smoothing": smoothing})
         return rows
 
 

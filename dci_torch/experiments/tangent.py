@@ -13,32 +13,40 @@ from torch import Tensor
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.windows import runs_within
 from dci_torch.experiments.lab import Lab, Outcome
-from dci_torch.features.covariance import Covariance, band_covariances
+from dci_torch.features.covariance import band_covariances
 from dci_torch.storage import Tensors
 from dci_torch.training.datamodule import WindowData
 from dci_torch.voting.history import History
 
-# The best of 0.001, 0.01 and 0.1, and of 3, 4 and 6, on inner folds of the public data.
-_SHRINKAGE = 0.001
+# Chosen on inner folds of the public data, as the robust rule's defaults are.
+_BANDS = ((1, 8), (8, 13), (13, 45))
 _TOLERANCE = 6.0
+# Interpolation lowers a covariance's rank, which only strong shrinkage forgives.
+_PLAIN, _REPAIRED = 0.001, 0.3
 
 
 class TangentModel:
     """Covariances are (n_windows, n_bands, n_channels, n_channels); each band has its own space."""
 
-    def __init__(self, covariances: np.ndarray, labels: np.ndarray) -> None:
+    def __init__(self, covariances: np.ndarray, labels: np.ndarray, shrinkage: float) -> None:
         """labels: (n_windows,)."""
         from pyriemann.tangentspace import TangentSpace
 
-        # The log-Euclidean mean is as good a reference here as the Riemannian, and far faster.
-        metric = {"mean": "logeuclid", "map": "riemann"}
-        self.spaces = [TangentSpace(metric).fit(band) for band in _shrunk(covariances)]
+        # The log-Euclidean mean is far faster to find than the Riemannian.
+        metric, self.shrinkage = {"mean": "logeuclid", "map": "riemann"}, shrinkage
+        self.spaces = [TangentSpace(metric).fit(band) for band in self._shrunk(covariances)]
         self.vectors = self._vectors(covariances)
         self.gamma = 1 / self.vectors.var(axis=0).sum()
         self.svm = SVC(kernel="precomputed").fit(self._kernel(self.vectors), labels)
 
+    def _shrunk(self, covariances: np.ndarray) -> np.ndarray:
+        """(n_bands, n_windows, n_channels, n_channels), positive definite."""
+        bands, eye = covariances.swapaxes(0, 1).astype(float), np.eye(covariances.shape[-1])
+        level = np.einsum("...ii", bands)[..., None, None] / len(eye)
+        return (1 - self.shrinkage) * bands + (self.shrinkage * level + 1e-10) * eye
+
     def _vectors(self, covariances: np.ndarray) -> np.ndarray:
-        bands = zip(self.spaces, _shrunk(covariances), strict=True)
+        bands = zip(self.spaces, self._shrunk(covariances), strict=True)
         return np.hstack([space.transform(band) for space, band in bands]).astype(np.float32)
 
     def _kernel(self, vectors: np.ndarray) -> np.ndarray:
@@ -49,13 +57,6 @@ class TangentModel:
         """(n_windows, n_classes) soft votes, which gain more from smoothing than hard ones."""
         scores = torch.tensor(self.svm.decision_function(self._kernel(self._vectors(covariances))))
         return (torch.stack([-scores, scores], 1) if scores.ndim == 1 else scores).softmax(1)
-
-
-def _shrunk(covariances: np.ndarray) -> np.ndarray:
-    """(n_windows, n_bands, n, n) -> (n_bands, n_windows, n, n), positive definite."""
-    bands = covariances.swapaxes(0, 1).astype(float)
-    level = np.einsum("...ii", bands)[..., None, None] / bands.shape[-1]
-    return (1 - _SHRINKAGE) * bands + (_SHRINKAGE * level + 1e-10) * np.eye(bands.shape[-1])
 
 
 class Repair:
@@ -102,34 +103,33 @@ class Repair:
         return repaired
 
 
-def tangent_accuracies(lab: Lab, corruptions: Sequence[Corruption | None]) -> list[Outcome]:
-    """A row for each fold and corruption, with and without repair and smoothing."""
+def tangent_accuracies(
+    lab: Lab, corruptions: Sequence[Corruption | None], repaired: bool
+) -> list[Outcome]:
+    """A row for each corruption, fold and smoothing."""
     study, front = lab.runner.study, lab.method("robust").front_end(lab.runner.study)
-    labels, placed = study.windows["label"].to_numpy(str), np.isfinite(study.positions).all()
-    bands = getattr(front.feature, "bands", Covariance.bands)
+    labels, shrinkage = study.windows["label"].to_numpy(str), _REPAIRED if repaired else _PLAIN
 
     def describe(windows: Tensor, dead: Tensor) -> Tensors:
-        return {"bands": band_covariances(windows, front.sfreq, bands)}
+        return {"bands": band_covariances(windows, front.sfreq, _BANDS)}
 
     def covariances(corruption: Corruption | None) -> np.ndarray:
         data = WindowData(study, front, corruption, progress=lab.runner.progress)
         return data.extract(describe)["bands"].numpy()
 
     clean, folds, rows = covariances(None), list(lab.split(study.windows)), []
-    models = [TangentModel(clean[train], labels[train]) for train, _ in folds]
+    models = [TangentModel(clean[train], labels[train], shrinkage) for train, _ in folds]
     for case, corruption in enumerate(corruptions):
         tested = covariances(corruption) if corruption else clean
         for model, (train, test) in zip(models, folds, strict=True):
-            runs, inputs = runs_within(study.windows.iloc[test]), {"tangent space": tested[test]}
-            if placed:
-                repair = Repair(clean[train], study.channels, study.positions)
-                inputs["tangent space, interpolated"] = repair(tested[test], runs)
-            for method, own in inputs.items():
-                shares = model.shares(own)
-                for length in sorted({1, lab.smoothing}):
-                    right = model.svm.classes_[_smoothed(shares, runs, length)] == labels[test]
-                    row = {"case": case, "method": method, "smoothing": length}
-                    rows.append(row | {"accuracy": right[labels[test] != ""].mean()})
+            own, runs = tested[test], runs_within(study.windows.iloc[test])
+            if repaired:
+                own = Repair(clean[train], study.channels, study.positions)(own, runs)
+            shares = model.shares(own)
+            for length in sorted({lab.smoothing, 1}, reverse=True):
+                right = model.svm.classes_[_smoothed(shares, runs, length)] == labels[test]
+                accuracy = right[labels[test] != ""].mean()
+                rows.append({"case": case, "smoothing": length, "accuracy": accuracy})
     return rows
 
 
