@@ -25,8 +25,15 @@ from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, build, check_count, check_flag
 from dci_torch.experiments import EXPERIMENTS
 from dci_torch.experiments.lab import Lab
-from dci_torch.report.page import write_page
-from dci_torch.report.run import data_section, protocol_notes, score_table, verdict, write_report
+from dci_torch.report.page import Section, write_page
+from dci_torch.report.run import (
+    chance_note,
+    data_section,
+    protocol_notes,
+    score_table,
+    verdict,
+    write_report,
+)
 from dci_torch.storage import write_text
 from dci_torch.training.runner import Runner
 
@@ -64,7 +71,8 @@ def train(settings: Settings) -> None:
             with Lab.open(runner, recipe, split, out / "progress") as lab:
                 sections = experiment(lab)
             title = f"Experiment: {settings['experiment']['name']}"
-            write_page(folder, title, [*sections, data_section(study, notes)], text)
+            opening = Section("Protocol", [*notes, chance_note(study)])
+            write_page(folder, title, [opening, *sections, data_section(study)], text)
             log.info("\n%s\n\n%s", sections[0].shown().to_string(index=False), "\n".join(notes))
         else:
             runner.memory = cache_folder(settings, "models") if settings["reuse"] else None

@@ -28,6 +28,7 @@ p { max-width: 48rem } img { max-width: 100%; vertical-align: top }
 table { border-collapse: collapse; font-size: .88rem; margin: .8rem 0; overflow-wrap: normal }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left;
          vertical-align: top; font-variant-numeric: tabular-nums }
+td:first-child { white-space: nowrap }
 pre { background: #f6f6f6; padding: .8rem; overflow-x: auto; font-size: .85rem }
 """
 

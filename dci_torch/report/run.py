@@ -103,12 +103,15 @@ def score_table(result: Result) -> pd.DataFrame:
     return table if len(score["folds"]) > 1 else table[["Score", "Mean"]]
 
 
-def data_section(study: Study, notes: Sequence[str] = ()) -> Section:
-    return Section(
-        "Data",
-        [*notes, *study.notes()],
-        pd.DataFrame(study.summary().items(), columns=["What", "Found"]),
-    )
+def chance_note(study: Study) -> str:
+    labels = study.windows["label"][lambda label: label != ""]
+    share = labels.value_counts(normalize=True).max()
+    return f"Always naming the commonest of all classes would score {share:.1%}."
+
+
+def data_section(study: Study) -> Section:
+    table = pd.DataFrame(study.summary().items(), columns=["What", "Found"])
+    return Section("Data", study.notes(), table)
 
 
 def write_report(
