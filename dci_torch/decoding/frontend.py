@@ -81,7 +81,7 @@ class FrontEnd:
         windows: (n_windows, n_channels, n_times), from `cut`.
         """
         dead = dead_channels(windows, sfreq)
-        windows = windows.nan_to_num_(0, 0, 0).mul_(~dead[..., None])
+        windows = windows.masked_fill_(dead[..., None], 0)
         if self._reference is not None:
             usable = self._reference.to(dead.device) & ~dead
             windows = rereference(windows, usable)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -20,14 +21,19 @@ def dead_channels(windows: Tensor, sfreq: float) -> Tensor:
 
     windows: (n_windows, n_channels, n_times) in µV.
     """
-    high, low = windows.amax(-1, keepdim=True), windows.amin(-1, keepdim=True)
     size = min(windows.shape[-1], max(12, round(_FLAT_SECONDS * sfreq)))
     steps = windows.diff(dim=-1).abs_()
+    broken = ~steps.sum(-1).isfinite()
+    # Healthy channels seldom stand still, which spares a CPU the rest. A GPU would stall to ask.
+    if windows.device.type == "cpu":
+        still = np.count_nonzero(steps.numpy() < _FLAT_MICROVOLTS, axis=-1)
+        if not (still >= min(size - 1, _RAILED_SHARE * steps.shape[-1])).any():
+            return broken
     flat = steps.unfold(-1, size - 1, size - 1).amax(-1).amin(-1) < _FLAT_MICROVOLTS
+    high, low = windows.amax(-1, keepdim=True), windows.amin(-1, keepdim=True)
     # Zero only where a sample is at an extreme and the next one equals it.
     loose = torch.minimum(high - windows, windows - low)[..., 1:].add_(steps)
-    railed = loose.sign_().mean(-1) < 1 - _RAILED_SHARE
-    return ~(high - low)[..., 0].isfinite() | flat | railed
+    return broken | flat | (loose.sign_().mean(-1) < 1 - _RAILED_SHARE)
 
 
 @dataclass(frozen=True)
