@@ -16,7 +16,7 @@ from pytorch_lightning.plugins import TorchCheckpointIO
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from sklearn.base import clone
 from torch import nn
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from dci_torch.data.windows import runs_within
 from dci_torch.decoding import checkpoint

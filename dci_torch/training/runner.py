@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from pytorch_lightning.loggers import CSVLogger
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.recording import Recording
