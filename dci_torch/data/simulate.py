@@ -100,9 +100,8 @@ class Simulation:
             ("muscle", 1, 2.0, [("FT7", "T7", "TP7"), ("FT8", "T8", "TP8")]),
             ("loose", 0.3, 20.0, [(name,) for name in NEUROSCAN_64]),
         ):
-            for start in rng.uniform(
-                0, 60 * self.minutes - seconds, round(per_minute * self.minutes)
-            ):
+            count = round(per_minute * self.minutes)
+            for start in rng.uniform(0, 60 * self.minutes - seconds, count):
                 faults.append(Fault(kind, sites[rng.integers(len(sites))], start, start + seconds))
         return tuple(faults)
 

@@ -79,10 +79,8 @@ def load(path: Path) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as archive:
             # torch checks neither the checksums nor that its archive is uncompressed.
-            if (
-                sum(item.file_size for item in archive.infolist()) > path.stat().st_size
-                or archive.testzip()
-            ):
+            unpacked = sum(item.file_size for item in archive.infolist())
+            if unpacked > path.stat().st_size or archive.testzip():
                 raise damaged
         entries = torch.load(path, map_location="cpu", weights_only=True)
         header = entries[_KEY]

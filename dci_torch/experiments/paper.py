@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dci_torch.data.study import Study
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, check_count
@@ -19,7 +20,6 @@ from dci_torch.report.page import Section
 
 _FEATURES = ("rhythms", "wavelet")
 _GROUPS = {"grid": "neighbours", "mirrored": "mirrored neighbours", "single": "single channels"}
-# The order in which the paper adds its classes. Other data add theirs from the commonest down.
 _ALERTNESS = ["engaged", "drowsy", "sleep", "calm"]
 _KEYS = ["classes", "features"]
 
@@ -38,17 +38,7 @@ class PaperStudy:
         check_count("experiment.more_folds", self.more_folds, 2)
 
     def __call__(self, lab: Lab) -> list[Section]:
-        classes = lab.runner.study.classes
-        commonest = [
-            name
-            for name in lab.runner.study.windows["label"].value_counts().index
-            if name in classes
-        ]
-        order = (
-            [name for name in _ALERTNESS if name in classes]
-            if set(classes) <= set(_ALERTNESS)
-            else commonest
-        )
+        order = _class_order(lab.runner.study)
         scenarios = [order[:count] for count in sorted({2, min(3, len(order)), len(order)})]
         rows: list[Outcome] = []
         for scenario in scenarios:
@@ -64,12 +54,7 @@ class PaperStudy:
             _table_one(table, f"Accuracy, with its standard deviation over folds. {names}."),
             _history(table),
             _wide(table, "distance", "Distances (Fig. 5)", "With rhythms, as in the paper."),
-            _wide(
-                table,
-                "folds",
-                "More folds",
-                "With all classes. Missing where the data are too few.",
-            ),
+            _wide(table, "folds", "More folds", "With all classes, if the data suffice."),
             _static(table, whole),
             _energy(whole),
             _selections(whole.tail(len(_FEATURES)), lab),
@@ -81,15 +66,8 @@ class PaperStudy:
         def run(part: str, value: object, recipe: Recipe, **options: Any) -> None:
             title = f"{len(classes)} classes, {features}: {part} {value}"
             (found,) = lab.run(title, recipe, classes=classes, **options)
-            rows.append(
-                {
-                    "classes": f"{len(classes)} classes",
-                    "features": features,
-                    "part": part,
-                    "value": value,
-                }
-                | found
-            )
+            scenario = {"classes": f"{len(classes)} classes", "features": features}
+            rows.append(found | scenario | {"part": part, "value": value})
 
         paper = partial(lab.method, "paper", features)
         for rule, name in _GROUPS.items():
@@ -101,29 +79,24 @@ class PaperStudy:
         if features == "rhythms":
             rows.append(base | {"part": "distance", "value": METRICS[0]})
             for metric in METRICS[1:]:
-                run(
-                    "distance",
-                    metric,
-                    paper("grid", neighbours={"name": "auto", "metric": metric}),
-                    reuse=True,
-                )
+                search = {"name": "auto", "metric": metric}
+                run("distance", metric, paper("grid", neighbours=search), reuse=True)
         if last:
             rows.append(base | {"part": "folds", "value": f"{lab.split.folds} folds"})
+            more = replace(lab.split, folds=self.more_folds)
             with suppress(InputError):
-                run(
-                    "folds",
-                    f"{self.more_folds} folds",
-                    paper("grid"),
-                    split=replace(lab.split, folds=self.more_folds),
-                )
+                run("folds", f"{more.folds} folds", paper("grid"), split=more)
         for size in sorted({min(size, len(lab.runner.study.channels)) for size in self.sizes}):
-            run(
-                "static",
-                size,
-                lab.method("static", features, "grid", selector="de", n_channels=size),
-                reuse=True,
-            )
+            static = lab.method("static", features, "grid", selector="de", n_channels=size)
+            run("static", size, static, reuse=True)
         return rows
+
+
+def _class_order(study: Study) -> list[str]:
+    """As the paper adds its classes; other data add theirs from the commonest down."""
+    alertness = set(study.classes) <= set(_ALERTNESS)
+    order = _ALERTNESS if alertness else study.windows["label"].value_counts().index
+    return [name for name in order if name in study.classes]
 
 
 def _choices(lab: Lab, recipe: Recipe, result: Result) -> Outcome:

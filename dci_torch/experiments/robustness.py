@@ -191,14 +191,8 @@ class Smoothing:
                     reuse=True,
                     extra=lambda result: {"delays": delays(result, recordings)},
                 )
-                rows.append(
-                    [
-                        length,
-                        found["accuracy"],
-                        np.median(found["delays"]),
-                        np.mean(found["delays"]),
-                    ]
-                )
+                seconds = found["delays"]
+                rows.append([length, found["accuracy"], np.median(seconds), np.mean(seconds)])
             lab.forget_votes()
         columns = ["smoothing", "accuracy", "median delay (s)", "mean delay (s)"]
         table = pd.DataFrame(rows, columns=columns).groupby("smoothing", as_index=False).mean()
@@ -226,8 +220,7 @@ def delays(result: Result, recordings: Sequence[Recording]) -> list[float]:
         table = result.table[result.table["recording"] == recording.name]
         for before, span in itertools.pairwise(sorted(recording.labels)):
             if span.label != before.label:
-                seen = table["stop"][
-                    (table["predicted"] == span.label) & (table["stop"] > span.start)
-                ]
+                ends = table["stop"][table["predicted"] == span.label]
+                seen = ends[ends > span.start]
                 found.append(float(min([span.stop, *seen[:1]]) - span.start))
     return found

@@ -1,5 +1,6 @@
 """All channel selectors under one protocol."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -50,11 +51,8 @@ class Selectors:
 
     def __call__(self, lab: Lab) -> list[Section]:
         asked = self.methods or [name for name in METHODS if name != "manual" or self.channels]
-        methods, most = (
-            list(dict.fromkeys(["robust", "paper", *asked])),
-            len(lab.runner.study.channels),
-        )
-        found, notes, curves = {}, [], []
+        methods = list(dict.fromkeys(["robust", "paper", *asked]))
+        found, notes, curves, most = {}, [], [], len(lab.runner.study.channels)
         for name in methods:
             try:
                 (found[name],) = lab.run(name, self._recipe(lab, name, min(most, self.n_channels)))
@@ -142,12 +140,9 @@ def _comparison(found: dict[str, Outcome]) -> pd.DataFrame:
         for name, own in found.items()
     )
     for rival in (name for name in ("robust", "paper") if name in found):
-        table[f"p against {rival}"] = holm(
-            [
-                float("nan")
-                if name == rival
-                else paired_p(own["subjects"], found[rival]["subjects"])
-                for name, own in found.items()
-            ]
-        )
+        p = {
+            name: paired_p(own["subjects"], found[rival]["subjects"]) for name, own in found.items()
+        }
+        p[rival] = math.nan
+        table[f"p against {rival}"] = holm(list(p.values()))
     return table.sort_values("accuracy", ascending=False, kind="stable")

@@ -131,10 +131,8 @@ class DAGClassifier(ChannelClassifier):
         fit, held = examples.folds[0]
         teach_paths(fit)
         rows, path, _ = draw(held, 8 * _BATCH)
-        logits, factors = (
-            net.paths(scaled[rows], path),
-            torch.logspace(-1.5, 0.3, 40, device=scaled.device),
-        )
+        logits = net.paths(scaled[rows], path)
+        factors = torch.logspace(-1.5, 0.3, 40, device=scaled.device)
         losses = torch.stack([cross_entropy(factor * logits, truth[rows]) for factor in factors])
         net.store(sharpness=factors.gather(0, losses.argmin()[None]))
 

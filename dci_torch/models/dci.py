@@ -121,14 +121,11 @@ class DCIClassifier(ChannelClassifier):
         net, count = self.network_, len(examples.y)
         stride = math.ceil(count / np.clip(count / 2, *_CALIBRATION_WINDOWS))
         held = [out[np.arange(len(out)) // _STRETCH % stride == 0] for _, out in examples.folds]
-        regions = [
-            self._region(
-                *net.finder.held_out(
-                    net.voters, *map(examples.on_device, (fit, out)), self._asked, self.memory
-                )
-            )
-            for (fit, _), out in zip(examples.folds, held, strict=True)
-        ]
+        regions = []
+        for (fit, _), out in zip(examples.folds, held, strict=True):
+            among, asked = examples.on_device(fit), examples.on_device(out)
+            neighbours = net.finder.held_out(net.voters, among, asked, self._asked, self.memory)
+            regions.append(self._region(*neighbours))
         region, rows = Region(*map(torch.cat, zip(*regions, strict=True))), np.concatenate(held)
         net.store(limits=trust.novelty_limits(region.distance, region.valid))
         if self.out_of_fold:

@@ -57,11 +57,8 @@ class StaticClassifier(ChannelClassifier):
         check_choice("model.fusion", self.fusion, ("vote", "concatenate"))
         check_count("model.smoothing", self.smoothing, most=10_000)
         if self.selector is not None:
-            check_count(
-                "model.n_channels",
-                self.n_channels,
-                most=len(self.groups) if self.groups is not None else 1e6,
-            )
+            most = 1e6 if self.groups is None else len(self.groups)
+            check_count("model.n_channels", self.n_channels, most=most)
             make_selector(self.selector)
         network = Fitted()
         network.voters = Voters(self.heads)
@@ -96,9 +93,8 @@ class StaticClassifier(ChannelClassifier):
                 return Voters(self.heads).fit(examples, grouping.rows, True, self.seed, self.memory)
 
             candidates = Candidates.of(examples, grouping, voters, statistics)
-            subset = (
-                make_selector(self.selector, self.n_channels, self.seed).select(candidates).subset_
-            )
+            selector = make_selector(self.selector, self.n_channels, self.seed)
+            subset = selector.select(candidates).subset_
         chosen = examples.on_device(subset)
         rows, members = grouping.rows[chosen], grouping.members[chosen]
         if self.fusion == "concatenate":

@@ -63,13 +63,7 @@ def smallest(values: Tensor, count: int) -> Tensor:
     blocks = minima.topk(count, largest=False, sorted=False).indices
     strides = n_blocks * torch.arange(_BLOCK, device=values.device)
     rest = torch.arange(n_blocks * _BLOCK, n_values, device=values.device)
-    index = torch.cat(
-        [
-            (strides[:, None] + blocks[..., None, :]).flatten(-2),
-            rest.expand(*blocks.shape[:-1], -1),
-        ],
-        -1,
-    )
-    return index.gather(
-        -1, values.gather(-1, index).topk(count, largest=False, sorted=False).indices
-    )
+    inside = (strides[:, None] + blocks[..., None, :]).flatten(-2)
+    index = torch.cat([inside, rest.expand(*blocks.shape[:-1], -1)], -1)
+    best = values.gather(-1, index).topk(count, largest=False, sorted=False).indices
+    return index.gather(-1, best)

@@ -11,18 +11,8 @@ T = TypeVar("T")
 
 # Okabe and Ito's palette, which people with any colour blindness can tell apart, then Tol's.
 PALETTE = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#F0E442",
-    "#332288",
-    "#882255",
-    "#44AA99",
-    "#999933",
-    "#AA4499",
-    "#88CCEE",
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#F0E442"),
+    *("#332288", "#882255", "#44AA99", "#999933", "#AA4499", "#88CCEE"),
 )
 ALARM, INK, FAINT = "#D55E00", "#333333", "#BBBBBB"
 SHADES = "Blues"

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 import pytorch_lightning as pl
+import torch
 from pytorch_lightning.accelerators import AcceleratorRegistry
 from pytorch_lightning.loggers import CSVLogger
 from pytorch_lightning.plugins import TorchCheckpointIO
@@ -116,6 +117,8 @@ def make_trainer(
             f"trainer.accelerator={accelerator}, and torch finds no such GPU. "
             "Use trainer.accelerator=cpu, or install a build of torch for your GPU."
         )
+    if accelerator == "auto" and not torch.cuda.is_available():
+        accelerator = "cpu"  # Lightning would take Apple's MPS, which lacks some of our operations
     with quiet_lightning():
         return pl.Trainer(
             accelerator=accelerator,

@@ -169,9 +169,8 @@ def cross_validate(
 ) -> Result:
     """Decide every window by a model that was fitted without it."""
     recipe, split = recipe or Recipe(), split or Split()
-    return _runner(recordings, recipe, split, accelerator).cross_validate(
-        recipe, split, [corruption]
-    )[0]
+    runner = _runner(recordings, recipe, split, accelerator)
+    return runner.cross_validate(recipe, split, [corruption])[0]
 
 
 def fit(
