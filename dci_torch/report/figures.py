@@ -101,7 +101,7 @@ def plot_channel_shares(shares: pd.DataFrame, positions: np.ndarray | None = Non
         image,
         ax=list(grid),
         shrink=0.7,
-        format=PercentFormatter(1, 0),
+        format=PercentFormatter(1),
         label="Windows in which chosen",
     )
     return figure
@@ -116,7 +116,7 @@ def _bars(shares: pd.DataFrame) -> Figure:
     for axes, (name, colour) in zip(grid, colours(shares.index).items(), strict=True):
         axes.bar(range(n_channels), shares.loc[name], color=colour, edgecolor=FAINT, linewidth=0.3)
         axes.set_title(short(name), fontsize=9, loc="left")
-        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     every = math.ceil(n_channels / 64)
     names = [short(name, 16) for name in shares.columns[::every]]
     grid[-1].set_xticks(range(0, n_channels, every), names, rotation=90, fontsize=7)
@@ -150,7 +150,7 @@ def plot_curves(
         elif pd.api.types.is_integer_dtype(table[x]):
             axes.locator_params(axis="x", integer=True)
         axes.set(title=short(title, 40), xlabel=x)
-        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(color=FAINT, linewidth=0.3)
     for axes in grid[len(parts) :]:
         axes.set_axis_off()
