@@ -7,7 +7,7 @@ train: .venv/ready
 	$(BIN)/python train.py $(ARGS)
 
 test: .venv/ready
-	$(BIN)/python -m pytest $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/ready
 	$(BIN)/ruff check
