@@ -124,6 +124,15 @@ def test_labels_from_annotations_a_stimulus_channel_and_presses(tmp_path):
         load(path, Labelling(events={9: "x"}))
 
 
+@pytest.mark.parametrize("seconds", [16, 16.02, 18])
+def test_padding_at_two_levels_is_cut_off(seconds):
+    data = raw(seconds=seconds).get_data()
+    assert not Recording.from_mne(raw(seconds=seconds)).padding
+    padded = np.hstack([data, np.tile(data[:, -1:], 130), np.zeros((12, 126))])
+    (padding,) = Recording.from_mne(mne.io.RawArray(padded, raw().info, verbose="error")).padding
+    assert padding.start == pytest.approx(seconds, abs=0.02)
+
+
 def test_class_folders(tmp_path):
     for name in ("open/sub-01.edf", "closed/sub-01.edf", "closed/sub-02_run2.edf"):
         (tmp_path / name).parent.mkdir(exist_ok=True)

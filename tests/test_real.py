@@ -71,6 +71,8 @@ def test_the_public_sets_have_scalp_channels_and_no_padding(runners, real):
     assert {"T7", "P8", "Fp1"} <= set(workload.channels)
     whole = load_files(real / "eegmmidb/eyes.csv", ReadOptions(), Labelling(), ["S001"])
     assert [len(r.padding) for r in whole] == [1, 1]
+    (uncut,) = load_files(real / "eegmat/Subject03_2.edf", ReadOptions(), Labelling())
+    assert uncut.padding[0].start == pytest.approx(60, abs=0.1)
     motor = Study.align(load_physionet("eegbci_motor", real), Windowing(3, 2, True))
     assert motor.classes == ["left", "rest", "right"] and len(motor.windows) == 180
 

@@ -13,6 +13,7 @@ from dci_torch.data.source import GAP, ReadOptions, Source, Span, standardise
 from dci_torch.errors import InputError
 
 _BREAK = re.compile(rf"{GAP}|(EDGE |BAD )?boundary|New Segment.*", re.IGNORECASE)
+_BRIEF_SECONDS = 0.1
 
 
 class Fault(NamedTuple):
@@ -133,11 +134,16 @@ def _flat_ends(
     read: Callable[[int, int], np.ndarray], n_times: int, sfreq: float, name: str
 ) -> tuple[Span, ...]:
     """The stretches at both ends in which no channel moves: writers fill the last record so."""
-    block = max(2, int(4 * sfreq))
+    block, brief = max(2, int(4 * sfreq)), min(int(_BRIEF_SECONDS * sfreq), n_times // 4)
 
     def moves(first: int) -> np.ndarray:
-        samples = np.nan_to_num(read(first, min(n_times, first + block + 1)))
-        return first + np.flatnonzero(np.diff(samples).any(axis=0))
+        """Where a block moves for more than a moment: padding may step between levels."""
+        first, stop = max(0, first - 2 * brief), min(n_times, first + block + 1)
+        found = first + np.flatnonzero(np.diff(np.nan_to_num(read(first, stop))).any(axis=0))
+        spells = np.split(found, np.flatnonzero(np.diff(found) > brief) + 1)
+        return np.concatenate(
+            [s for s in spells if len(s) and s[-1] - s[0] >= brief] or [found[:0]]
+        )
 
     firsts = range(0, n_times, block)
     begin = next((int(found[0]) for found in map(moves, firsts) if len(found)), None)
