@@ -113,6 +113,13 @@ def locate(names: Sequence[str], known: Mapping[str, np.ndarray] | None = None) 
     return np.array([table.get(name, np.full(3, np.nan)) for name in names]).reshape(-1, 3)
 
 
+def placed_info(names: Sequence[str], positions: np.ndarray) -> mne.Info:
+    """What MNE needs to draw or interpolate channels. positions: (n_channels, 3), all known."""
+    places = dict(zip(names, positions, strict=True))
+    montage = mne.channels.make_dig_montage(places, coord_frame="head")
+    return mne.create_info(list(names), 1.0, "eeg").set_montage(montage, verbose="error")
+
+
 _ROWS = {"Fp": 0, "AF": 1, "F": 2, "FT": 3, "FC": 3, "T": 4, "C": 4, "TP": 5, "CP": 5}
 _ROWS |= {"P": 6, "PO": 7, "O": 8, "I": 9}
 _OFF_GRID = {"M1": (5, -5), "M2": (5, 5), "CB1": (8, -2), "CB2": (8, 2)}

@@ -125,5 +125,10 @@ def _stretches(recording: Recording, trials: bool) -> list[tuple[int, int]]:
 
 def runs_within(windows: pd.DataFrame) -> np.ndarray:
     """(n_windows,) ids of the unbroken stretches in a selection of rows from `cut_windows`."""
-    broken = (np.diff(windows.index) != 1) | (np.diff(windows["run"]) != 0)
-    return np.cumsum(np.r_[0, broken])[: len(windows)]
+    return unbroken_runs(windows.index.to_numpy(), windows["run"].to_numpy())
+
+
+def unbroken_runs(rows: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """(n,) ids that change where a row is skipped or its run ends. rows, runs: (n,)."""
+    broken = (np.diff(rows) != 1) | (runs[1:] != runs[:-1])
+    return np.cumsum(np.r_[0, broken])[: len(rows)]

@@ -37,10 +37,11 @@ class Lab:
     @classmethod
     @contextmanager
     def open(cls, runner: Runner, recipe: Recipe, split: Split, folder: Path) -> Iterator["Lab"]:
+        lab = cls(runner, recipe, split, folder)
         try:
-            yield cls(runner, recipe, split, folder)
+            yield lab
         finally:
-            shutil.rmtree(folder / "memory", ignore_errors=True)
+            lab.forget_votes()
 
     def method(
         self, name: str, features: Spec | None = None, groups: Spec | None = None, **options: Any
@@ -56,7 +57,7 @@ class Lab:
             own, model=model, features=features or own.features, groups=groups or own.groups
         )
 
-    @property
+    @cached_property
     def smoothing(self) -> int:
         """That of the robust rule, which the other methods get too."""
         robust = self.method("robust")

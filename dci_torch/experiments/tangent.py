@@ -10,6 +10,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 from torch import Tensor
 
+from dci_torch.data.channels import placed_info
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.windows import runs_within
 from dci_torch.experiments.lab import Lab, Outcome
@@ -69,10 +70,7 @@ class Repair:
         powers = self._powers(covariances)
         self.centre = np.median(powers, axis=0)
         self.spread = 1.4826 * np.median(np.abs(self._excess(powers)), axis=0) + 1e-3
-        montage = mne.channels.make_dig_montage(
-            dict(zip(names, positions, strict=True)), coord_frame="head"
-        )
-        self.info = mne.create_info(list(names), 1.0, "eeg").set_montage(montage, verbose="error")
+        self.info = placed_info(names, positions)
         self.matrix = cache(self._matrix)
 
     @staticmethod

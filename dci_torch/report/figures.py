@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from dci_torch.data.channels import locate
+from dci_torch.data.channels import locate, placed_info
 from dci_torch.decoding.result import Result
 from dci_torch.models.base import UNDECIDED
 from dci_torch.report.style import FAINT, INK, PALETTE, SHADES, colours, short, styled
@@ -74,10 +74,7 @@ def plot_channel_shares(shares: pd.DataFrame, positions: np.ndarray | None = Non
     distinct = len(np.unique(positions.round(4), axis=0)) == len(names)
     if len(names) < _FEWEST_FOR_MAP or np.isnan(positions).any() or not distinct:
         return _bars(shares)
-    montage = mne.channels.make_dig_montage(
-        dict(zip(names, positions, strict=True)), coord_frame="head"
-    )
-    info = mne.create_info(names, 1.0, "eeg").set_montage(montage, verbose="error")
+    info = placed_info(names, positions)
     across = min(4, len(shares))
     down = math.ceil(len(shares) / across)
     figure = Figure((2.5 * across + 1, 2.8 * down), layout="constrained")

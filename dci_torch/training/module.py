@@ -111,14 +111,14 @@ def make_trainer(
     accelerator: str, logger: CSVLogger | None = None, bar: tqdm | None = None
 ) -> pl.Trainer:
     check_choice("trainer.accelerator", accelerator, ("auto", "cpu", "gpu", "cuda", "mps"))
-    kinds = {"gpu": ["cuda", "mps"], "auto": ["cpu"]}.get(accelerator, [accelerator])
+    if accelerator == "auto":  # Lightning's would take Apple's MPS, which lacks operations we use
+        accelerator = "cuda" if torch.cuda.is_available() else "cpu"
+    kinds = ["cuda", "mps"] if accelerator == "gpu" else [accelerator]
     if not any(AcceleratorRegistry[kind]["accelerator"].is_available() for kind in kinds):
         raise InputError(
             f"trainer.accelerator={accelerator}, and torch finds no such GPU. "
             "Use trainer.accelerator=cpu, or install a build of torch for your GPU."
         )
-    if accelerator == "auto" and not torch.cuda.is_available():
-        accelerator = "cpu"  # Lightning would take Apple's MPS, which lacks some of our operations
     with quiet_lightning():
         return pl.Trainer(
             accelerator=accelerator,

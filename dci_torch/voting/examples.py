@@ -9,6 +9,7 @@ import torch
 from sklearn.utils.multiclass import type_of_target
 from torch import Tensor
 
+from dci_torch.data.windows import unbroken_runs
 from dci_torch.errors import InputError, check_count
 
 INNER_FOLDS = 3
@@ -107,10 +108,7 @@ class Examples:
 
     def runs_within(self, index: np.ndarray) -> np.ndarray | None:
         """Ids of the unbroken stretches among some windows. index: (n,) -> (n,)."""
-        if self.runs is None:
-            return None
-        broken = (np.diff(index) != 1) | (self.runs[index[1:]] != self.runs[index[:-1]])
-        return np.cumsum(np.r_[0, broken])
+        return None if self.runs is None else unbroken_runs(index, self.runs[index])
 
     def on_device(self, index: np.ndarray) -> Tensor:
         """index: (n,) window indices -> the same, beside the features."""
