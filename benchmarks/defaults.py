@@ -14,8 +14,8 @@ import numpy as np
 from dci_torch import Recipe, Split
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.physionet import load_physionet
-from dci_torch.data.study import Study
-from dci_torch.data.windows import Windowing, runs_within
+from dci_torch.studies.study import Study
+from dci_torch.studies.windows import Windowing, runs_within
 from dci_torch.training.runner import Runner
 
 CANDIDATES = {

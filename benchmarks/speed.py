@@ -28,10 +28,10 @@ from benchmarks.workload import GROUPS, SIZES, make_workload
 from dci_torch import DCIClassifier, Recipe, Recording, Split
 from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.data.simulate import Simulation
-from dci_torch.data.study import Study
-from dci_torch.data.windows import Windowing
 from dci_torch.features.fractal import REGION, CorrelationDimension
 from dci_torch.features.rhythms import Rhythms
+from dci_torch.studies.study import Study
+from dci_torch.studies.windows import Windowing
 from dci_torch.training.runner import Runner
 
 OPTIONS = {"device": "cpu", "groups": "8", "deslib": "", "only": ""}

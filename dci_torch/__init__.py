@@ -4,10 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dci_torch.data.groups import make_groups as make_groups
     from dci_torch.data.readers import read_recording as read_recording
     from dci_torch.data.recording import Recording as Recording
-    from dci_torch.data.splits import Split as Split
     from dci_torch.decoding.decoder import Decoder as Decoder
     from dci_torch.decoding.recipe import Recipe as Recipe
     from dci_torch.errors import InputError as InputError
@@ -17,6 +15,8 @@ if TYPE_CHECKING:
     from dci_torch.models.screening import ScreeningClassifier as ScreeningClassifier
     from dci_torch.models.static import StaticClassifier as StaticClassifier
     from dci_torch.stream import Stream as Stream
+    from dci_torch.studies.groups import make_groups as make_groups
+    from dci_torch.studies.splits import Split as Split
     from dci_torch.training.runner import cross_validate as cross_validate
     from dci_torch.training.runner import fit as fit
 
@@ -31,13 +31,13 @@ _HOMES = {
     "Recipe": "decoding.recipe",
     "Recording": "data.recording",
     "ScreeningClassifier": "models.screening",
-    "Split": "data.splits",
+    "Split": "studies.splits",
     "StaticClassifier": "models.static",
     "Stream": "stream",
     "correlation_dimension": "features.fractal",
     "cross_validate": "training.runner",
     "fit": "training.runner",
-    "make_groups": "data.groups",
+    "make_groups": "studies.groups",
     "read_recording": "data.readers",
 }
 __all__ = list(_HOMES)

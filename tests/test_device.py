@@ -7,8 +7,8 @@ from sklearn.base import clone
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from dci_torch import DCIClassifier, Recipe
-from dci_torch.data.study import Study
 from dci_torch.features.conditioning import Preprocess
+from dci_torch.studies.study import Study
 from dci_torch.voting.history import History
 from tests.synthetic import features, recordings, ring
 

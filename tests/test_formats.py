@@ -13,8 +13,8 @@ from dci_torch import InputError, Recording, fit, read_recording
 from dci_torch.data.files import load_bids, load_files
 from dci_torch.data.labels import Labelling
 from dci_torch.data.source import ReadOptions, Span
-from dci_torch.data.study import Study
-from dci_torch.data.windows import Windowing
+from dci_torch.studies.study import Study
+from dci_torch.studies.windows import Windowing
 from tests.synthetic import CAP, SFREQ, changing, raw, recordings
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -11,9 +11,9 @@ from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.data.corrupt import KINDS, Corruption
 from dci_torch.data.simulate import STATES, Simulation, planted_region
 from dci_torch.data.source import Span
-from dci_torch.data.study import Study
-from dci_torch.data.windows import Windowing, cut_windows, runs_within
 from dci_torch.selectors import SELECTORS
+from dci_torch.studies.study import Study
+from dci_torch.studies.windows import Windowing, cut_windows, runs_within
 from dci_torch.training.runner import Runner
 from tests.synthetic import recordings
 

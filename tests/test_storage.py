@@ -19,8 +19,8 @@ from dci_torch.data.files import load_files
 from dci_torch.data.labels import Labelling
 from dci_torch.data.physionet import load_physionet
 from dci_torch.data.source import ReadOptions
-from dci_torch.data.study import Study
 from dci_torch.storage import remember
+from dci_torch.studies.study import Study
 from tests.synthetic import CAP, changing, raw, recordings
 
 STORED = Path(__file__).parent / "stored"

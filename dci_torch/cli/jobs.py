@@ -10,16 +10,15 @@ from pytorch_lightning.loggers import CSVLogger
 from threadpoolctl import threadpool_limits
 
 from dci_torch.cli.output import claim
+from dci_torch.cli.recordings import make_recordings
 from dci_torch.cli.settings import (
     Settings,
     cache_folder,
     make_corruption,
     make_recipe,
-    make_recordings,
     make_split,
 )
 from dci_torch.data.corrupt import Corruption
-from dci_torch.data.study import Study
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, build, check_count, check_flag
@@ -35,6 +34,7 @@ from dci_torch.report.run import (
     write_report,
 )
 from dci_torch.storage import write_text
+from dci_torch.studies.study import Study
 from dci_torch.training.runner import Runner
 
 log = logging.getLogger(__name__)

@@ -1,1 +1,1 @@
-"""Recordings, their channels and labels, and the windows and folds cut from them."""
+"""Reading recordings, with their channels and labels, from files and from simulators."""

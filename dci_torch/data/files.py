@@ -4,18 +4,22 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from dci_torch.data.labels import Labelling
 from dci_torch.data.manifest import Row, is_manifest, read_manifest
 from dci_torch.data.readers import TABLES, format_of, open_source, reading
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import ReadOptions, Source, Span
-from dci_torch.data.windows import Windowing, cut_windows
 from dci_torch.errors import InputError, listing, try_each
 
 _SUBJECT = re.compile(r"(?i)(?<![a-z])(?:s|sub|subj|subject|p|participant|patient)[-_ ]?\d+")
 Subjects = Sequence[str | int] | None
+
+
+class Cutter(Protocol):
+    def check(self, recording: Recording) -> None:
+        """Raise `InputError` if no window fits."""
 
 
 def pick_subjects(known: Sequence[str], wanted: Subjects) -> list[str]:
@@ -39,7 +43,7 @@ def load_files(
     options: ReadOptions,
     labelling: Labelling,
     subjects: Subjects = None,
-    windowing: Windowing | None = None,
+    windowing: Cutter | None = None,
 ) -> list[Recording]:
     """With `windowing`, files too short for a window are reported along with the unreadable."""
     if root.is_dir():
@@ -56,7 +60,7 @@ def load_rows(
     options: ReadOptions,
     labelling: Labelling,
     subjects: Subjects = None,
-    windowing: Windowing | None = None,
+    windowing: Cutter | None = None,
 ) -> list[Recording]:
     """One recording for each file, from all the rows that name it."""
     by_file: dict[Path, list[Row]] = {}
@@ -73,9 +77,9 @@ def load_rows(
     )
 
 
-def _long_enough(recording: Recording, windowing: Windowing | None) -> Recording:
+def _long_enough(recording: Recording, windowing: Cutter | None) -> Recording:
     if windowing:
-        cut_windows([recording], windowing)
+        windowing.check(recording)
     return recording
 
 
@@ -151,7 +155,7 @@ def load_bids(
     options: ReadOptions,
     labelling: Labelling,
     subjects: Subjects = None,
-    windowing: Windowing | None = None,
+    windowing: Cutter | None = None,
     task: str | None = None,
 ) -> list[Recording]:
     import mne_bids  # slow to import, and needed only here

@@ -12,13 +12,13 @@ import torch
 
 from dci_torch import __version__
 from dci_torch.data.text import check_file
-from dci_torch.data.windows import Windowing
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.recipe import MODELS
 from dci_torch.errors import InputError, build, split_spec
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import atomic
+from dci_torch.studies.windows import Windowing
 
 FORMAT = 1
 _KEY = "dci_torch"

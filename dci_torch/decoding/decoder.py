@@ -9,14 +9,14 @@ import pandas as pd
 from torch import Tensor
 
 from dci_torch.data.recording import Recording
-from dci_torch.data.study import Study
-from dci_torch.data.windows import runs_within
 from dci_torch.decoding import checkpoint
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, listing
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
+from dci_torch.studies.study import Study
+from dci_torch.studies.windows import runs_within
 
 POOLED = ""
 

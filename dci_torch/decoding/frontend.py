@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 
 from dci_torch.budget import budget
-from dci_torch.data.groups import find_channels
 from dci_torch.data.recording import Recording
-from dci_torch.data.windows import Windowing
 from dci_torch.errors import InputError, Spec, build
 from dci_torch.features import FEATURES, Feature
 from dci_torch.features.conditioning import Preprocess, dead_channels, rereference
 from dci_torch.storage import Tensors, code_version, digest, remember
+from dci_torch.studies.groups import find_channels
+from dci_torch.studies.windows import Windowing
 
 CPU = torch.device("cpu")
 # Takes what `FrontEnd.condition` returns, and gives tensors with the windows on their first axis.
@@ -129,7 +129,7 @@ class FrontEnd:
 
         if cache is None or recording.identity is None or describe:
             return compute()
-        version = code_version("data", "features", "decoding")
+        version = code_version("data", "studies", "features", "decoding")
         settings = self if self.feature.grouped else replace(self, groups=())
         key = digest(version, settings, device.type, firsts, *recording.identity)
         return remember(cache, key, compute)

@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 
 from dci_torch.data.channels import left_and_mirrored
-from dci_torch.data.groups import RULES, find_channels, make_groups
-from dci_torch.data.study import Study
-from dci_torch.data.windows import Windowing
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.errors import (
     InputError,
@@ -27,6 +24,9 @@ from dci_torch.models.dag import DAGClassifier
 from dci_torch.models.dci import PAPER_RULE, DCIClassifier
 from dci_torch.models.screening import ScreeningClassifier
 from dci_torch.models.static import StaticClassifier
+from dci_torch.studies.groups import RULES, find_channels, make_groups
+from dci_torch.studies.study import Study
+from dci_torch.studies.windows import Windowing
 
 MODELS: dict[str, Callable[..., ChannelClassifier]] = {
     "robust": DCIClassifier,

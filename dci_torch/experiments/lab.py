@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from dci_torch.data.corrupt import Corruption
-from dci_torch.data.splits import Split
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, Spec, split_spec
 from dci_torch.storage import code_version, digest, write_text
+from dci_torch.studies.splits import Split
 from dci_torch.training.runner import Runner
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dci_torch.data.study import Study
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, check_count
@@ -17,6 +16,7 @@ from dci_torch.experiments.lab import Lab, Outcome, check_list
 from dci_torch.neighbours import METRICS
 from dci_torch.report.figures import plot_channel_shares, plot_curves
 from dci_torch.report.page import Section
+from dci_torch.studies.study import Study
 
 _FEATURES = ("rhythms", "wavelet")
 _GROUPS = {"grid": "neighbours", "mirrored": "mirrored neighbours", "single": "single channels"}

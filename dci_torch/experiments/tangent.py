@@ -12,10 +12,10 @@ from torch import Tensor
 
 from dci_torch.data.channels import placed_info
 from dci_torch.data.corrupt import Corruption
-from dci_torch.data.windows import runs_within
 from dci_torch.experiments.lab import Lab, Outcome
 from dci_torch.features.covariance import band_covariances
 from dci_torch.storage import Tensors
+from dci_torch.studies.windows import runs_within
 from dci_torch.training.datamodule import WindowData
 from dci_torch.voting.history import History
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from dci_torch.data.study import Study
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import interval
 from dci_torch.errors import listing
@@ -16,6 +15,7 @@ from dci_torch.report.figures import plot_confusion, plot_scalp, plot_subjects
 from dci_torch.report.page import Section, write_csv, write_page
 from dci_torch.report.timeline import plot_timeline
 from dci_torch.storage import write_text
+from dci_torch.studies.study import Study
 
 _SAME_PEOPLE = (
     "The same subjects and sessions are on both sides, so this does not show how the model does "

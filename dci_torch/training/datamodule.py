@@ -11,10 +11,10 @@ from torch.utils.data import DataLoader
 from tqdm import tqdm
 
 from dci_torch.data.corrupt import Corruption
-from dci_torch.data.study import Study
 from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
 from dci_torch.features.statistics import signal_statistics
 from dci_torch.storage import Tensors
+from dci_torch.studies.study import Study
 
 
 class WindowData(pl.LightningDataModule):

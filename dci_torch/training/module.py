@@ -19,13 +19,13 @@ from sklearn.base import clone
 from torch import nn
 from tqdm import tqdm
 
-from dci_torch.data.windows import runs_within
 from dci_torch.decoding import checkpoint
 from dci_torch.decoding.decoder import POOLED, Decoder
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, check_choice
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
+from dci_torch.studies.windows import runs_within
 
 Batch = tuple[Tensors, pd.DataFrame]
 

@@ -12,14 +12,14 @@ from tqdm import tqdm
 
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.recording import Recording
-from dci_torch.data.splits import Split, trainable
-from dci_torch.data.study import Study
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError
 from dci_torch.models.base import UNDECIDED
+from dci_torch.studies.splits import Split, trainable
+from dci_torch.studies.study import Study
 from dci_torch.training.datamodule import WindowData
 from dci_torch.training.module import DecoderModule, make_trainer, quiet_lightning
 

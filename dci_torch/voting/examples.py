@@ -9,8 +9,8 @@ import torch
 from sklearn.utils.multiclass import type_of_target
 from torch import Tensor
 
-from dci_torch.data.windows import unbroken_runs
 from dci_torch.errors import InputError, check_count
+from dci_torch.studies.windows import unbroken_runs
 
 INNER_FOLDS = 3
 

@@ -1,0 +1,1 @@
+"""Cutting recordings into windows, grouping their channels, and splitting them into folds."""
