@@ -47,6 +47,7 @@ class Recording:
     left_out: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     faults: tuple[Fault, ...] = field(default=(), repr=False)
+    session: str = ""  # empty if the study names none
 
     @property
     def duration(self) -> float:

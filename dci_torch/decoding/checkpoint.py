@@ -20,7 +20,7 @@ from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import atomic
 from dci_torch.studies.windows import Windowing
 
-FORMAT = 1
+FORMAT = 2
 _KEY = "dci_torch"
 
 
@@ -123,6 +123,7 @@ def _fields(header: Mapping[str, Any], state: Mapping[str, torch.Tensor]) -> dic
     return {
         "front": front,
         "models": models,
+        "training": settings.get("training", {}),
         "input_channels": tuple(settings["input_channels"]),
         **{name: settings[name] for name in ("input_sfreq", "per_subject", "recentre")},
     }

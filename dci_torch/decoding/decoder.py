@@ -26,6 +26,7 @@ class Decoder:
     """`models` has one entry, `POOLED`, or one for each subject.
 
     `input_channels` and `input_sfreq` are those of the first training recording, as it was read.
+    `training` holds plain facts about the training data; it is empty for checkpoint format 1.
     """
 
     front: FrontEnd
@@ -34,6 +35,7 @@ class Decoder:
     per_subject: bool = False
     recentre: bool = False
     models: dict[str, ChannelClassifier] = field(default_factory=dict)
+    training: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def load(cls, path: str | Path) -> "Decoder":

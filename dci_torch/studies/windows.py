@@ -90,6 +90,7 @@ def _cut(recording: Recording, index: int, windowing: Windowing) -> pd.DataFrame
             "first": first,
             "run": np.diff(stretch, prepend=-1) != 0,
             "bad": _touching(first, size, recording.bad, sfreq),
+            "session": recording.session,
         }
     )
 
