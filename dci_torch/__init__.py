@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from dci_torch.models.static import StaticClassifier as StaticClassifier
     from dci_torch.stream import Stream as Stream
     from dci_torch.studies.groups import make_groups as make_groups
+    from dci_torch.studies.loading import load_recordings as load_recordings
     from dci_torch.studies.splits import Split as Split
     from dci_torch.training.runner import cross_validate as cross_validate
     from dci_torch.training.runner import fit as fit
@@ -37,6 +38,7 @@ _HOMES = {
     "correlation_dimension": "features.fractal",
     "cross_validate": "training.runner",
     "fit": "training.runner",
+    "load_recordings": "studies.loading",
     "make_groups": "studies.groups",
     "read_recording": "data.readers",
 }

@@ -3,6 +3,9 @@ root: ???
 task: null
 subjects: null  # a list narrows the run
 classes: null
+channels: null  # such as [C3, Cz, C4]
+sessions: null
+exclude: null  # patterns of files to leave out, such as ['*.txt']
 labels: auto  # or none, annotations, stim, column, folders, presses
 events: null  # a map from events to classes, such as {T1: left, T2: right}
 event_duration: null  # seconds; by default an event lasts until the next

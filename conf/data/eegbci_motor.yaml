@@ -6,6 +6,7 @@ data:
   seconds: null  # kept from the start of each recording; null keeps all
   subjects: null  # a list narrows the run
   classes: null
+  channels: null  # such as [C3, Cz, C4]
 
 # Trials last about 4.1 s.
 windows:

@@ -6,3 +6,4 @@ sfreq: 200.0
 seed: 0
 subjects: null  # a list narrows the run
 classes: null
+channels: null  # such as [C3, Cz, C4]

@@ -1,20 +1,19 @@
 """A user's own study: a manifest, one recording, a folder of them, or a BIDS data set."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from dci_torch.data.folders import folder_rows
 from dci_torch.data.labels import Labelling
 from dci_torch.data.manifest import Row, is_manifest, read_manifest
+from dci_torch.data.people import note_namesakes
 from dci_torch.data.readers import TABLES, format_of, open_source, reading
 from dci_torch.data.recording import Recording
+from dci_torch.data.selection import Names, is_excluded, pick, pick_subjects
 from dci_torch.data.source import ReadOptions, Source, Span
 from dci_torch.errors import InputError, listing, try_each
-
-_SUBJECT = re.compile(r"(?i)(?<![a-z])(?:s|sub|subj|subject|p|participant|patient)[-_ ]?\d+")
-Subjects = Sequence[str | int] | None
 
 
 class Cutter(Protocol):
@@ -22,59 +21,56 @@ class Cutter(Protocol):
         """Raise `InputError` if no window fits."""
 
 
-def pick_subjects(known: Sequence[str], wanted: Subjects) -> list[str]:
-    """The subjects that `data.subjects` names. A number also finds S001 or sub-01."""
-    if wanted is None:
-        return list(known)
-    picked: list[str] = []
-    for name in map(str, wanted):
-        numbered = [s for s in known if re.fullmatch(rf"\D*0*{re.escape(name)}", s)]
-        found = [name] if name in known else numbered if name.isdigit() else []
-        if len(found) != 1:
-            raise InputError(
-                f"data.subjects: {name} is not one of {listing(known)}. Use those names."
-            )
-        picked += found
-    return [subject for subject in known if subject in picked]
-
-
 def load_files(
     root: Path,
     options: ReadOptions,
     labelling: Labelling,
-    subjects: Subjects = None,
+    subjects: Names = None,
     windowing: Cutter | None = None,
+    sessions: Names = None,
+    exclude: Names = None,
 ) -> list[Recording]:
     """With `windowing`, files too short for a window are reported along with the unreadable."""
     if root.is_dir():
-        rows = _folder_rows(root, options, labelling)
+        rows = folder_rows(root, options, labelling, exclude)
     elif format_of(root) in TABLES and is_manifest(root, options.encoding):
         rows = read_manifest(root, options.encoding)
     else:
         rows = [Row(root, root.name)]
-    return load_rows(rows, options, labelling, subjects, windowing)
+    rows = [row for row in rows if not is_excluded(row.name, exclude)]
+    return load_rows(rows, options, labelling, subjects, windowing, sessions)
 
 
 def load_rows(
     rows: Sequence[Row],
     options: ReadOptions,
     labelling: Labelling,
-    subjects: Subjects = None,
+    subjects: Names = None,
     windowing: Cutter | None = None,
+    sessions: Names = None,
 ) -> list[Recording]:
     """One recording for each file, from all the rows that name it."""
     by_file: dict[Path, list[Row]] = {}
     for row in rows:
         by_file.setdefault(row.path.resolve(), []).append(row)
-    files = list(by_file.values())
-    owners = try_each(_subject_of, files)
-    kept = pick_subjects(list(dict.fromkeys(owners)), subjects)
+    files = note_namesakes(_narrowed(try_each(_file_of, by_file.values()), subjects, sessions))
     # Once a manifest labels anything, an empty cell is no invitation to look into the file.
     given = labelling.labels in ("auto", "folders") and any(row.label for row in rows)
-    return try_each(
-        lambda own: _long_enough(_load(own, options, None if given else labelling), windowing),
-        [own for own, subject in zip(files, owners, strict=True) if subject in kept],
-    )
+
+    def load(file: Row) -> Recording:
+        own = by_file[file.path.resolve()]
+        return _long_enough(_load(file, own, options, None if given else labelling), windowing)
+
+    return try_each(load, files)
+
+
+def _narrowed(files: Sequence[Row], subjects: Names, sessions: Names) -> list[Row]:
+    if not files:
+        raise InputError("data.exclude leaves no recording. Narrow its patterns.")
+    people = pick_subjects(list(dict.fromkeys(file.subject for file in files)), subjects)
+    files = [file for file in files if file.subject in people]
+    visits = pick("data.sessions", list(dict.fromkeys(file.session for file in files)), sessions)
+    return [file for file in files if file.session in visits]
 
 
 def _long_enough(recording: Recording, windowing: Cutter | None) -> Recording:
@@ -83,16 +79,34 @@ def _long_enough(recording: Recording, windowing: Cutter | None) -> Recording:
     return recording
 
 
-def _subject_of(rows: list[Row]) -> str:
-    named = sorted({row.subject for row in rows} - {""})
-    if len(named) > 1:
-        raise InputError(f"{rows[0].name}: its rows name the subjects {listing(named)}. Keep one.")
-    return named[0] if named else rows[0].name
+def _file_of(rows: list[Row]) -> Row:
+    """What all the rows of one file say about it."""
+    first = rows[0]
+
+    def agreed(column: str) -> str:
+        values = sorted({getattr(row, column) for row in rows} - {""})
+        if len(values) > 1:
+            raise InputError(
+                f"{first.name}: its rows name the {column}s {listing(values)}. Keep one."
+            )
+        return values[0] if values else ""
+
+    subject = agreed("subject")
+    return replace(
+        first,
+        subject=subject or first.name,
+        subject_named=first.subject_named and bool(subject),
+        session=agreed("session"),
+    )
 
 
-def _load(rows: list[Row], options: ReadOptions, labelling: Labelling | None) -> Recording:
-    name, source = rows[0].name, open_source(rows[0].path, options)
-    recording = Recording.from_source(source, name, _subject_of(rows), options, labelling)
+def _load(
+    file: Row, rows: list[Row], options: ReadOptions, labelling: Labelling | None
+) -> Recording:
+    name, source = file.name, open_source(file.path, options)
+    source.notes += file.notes
+    recording = Recording.from_source(source, name, file.subject, options, labelling)
+    recording = replace(recording, session=file.session, subject_named=file.subject_named)
     end = recording.duration
     if late := [row.start for row in rows if row.start and row.start >= end]:
         raise InputError(
@@ -117,46 +131,25 @@ def _load(rows: list[Row], options: ReadOptions, labelling: Labelling | None) ->
     return replace(recording, labels=tuple(labels), crop=crop)
 
 
-def _folder_rows(root: Path, options: ReadOptions, labelling: Labelling) -> list[Row]:
-    """Folders named like subjects give the subject, and other folders the class."""
-    if (root / "dataset_description.json").exists():
-        raise InputError(f"{root}: this is a BIDS data set. Use data=bids.")
-    paths = sorted(
-        path
-        for path in root.rglob("*")
-        if format_of(path)
-        and path.is_file()
-        and not path.stem.lower().startswith(("readme", "licen"))
-        and not any(part.startswith(".") for part in path.relative_to(root).parts)
-    )
-    if not paths:
-        raise InputError(f"{root}: the folder holds no recording. Check data.root.")
-    by_folder = labelling.labels == "folders" or (
-        labelling.labels == "auto" and not labelling.events
-    )
-    rows = []
-    for path in paths:
-        if (
-            format_of(path) in TABLES
-            and path.stat().st_size
-            and is_manifest(path, options.encoding)
-        ):
-            raise InputError(f"{root}: the folder holds a manifest. Set data.root={path}.")
-        relative = path.relative_to(root)
-        classes = [part for part in relative.parts[:-1] if not _SUBJECT.fullmatch(part)]
-        subject = _SUBJECT.search(relative.as_posix())
-        label = classes[0] if classes and by_folder else ""
-        rows.append(Row(path, relative.as_posix(), subject[0] if subject else path.stem, label))
-    return rows
+def is_bids(root: Path) -> bool:
+    return any(any(root.glob(f"sub-*/{level}eeg/sub-*_eeg.*")) for level in ("", "ses-*/"))
+
+
+def check_bids(root: Path) -> None:
+    if not is_bids(root):
+        cause = "no EEG under sub-*/eeg" if root.is_dir() else "no such folder"
+        raise InputError(f"{root}: {cause}. Set data.root to the top of the BIDS data set.")
 
 
 def load_bids(
     root: Path,
     options: ReadOptions,
     labelling: Labelling,
-    subjects: Subjects = None,
+    subjects: Names = None,
     windowing: Cutter | None = None,
-    task: str | None = None,
+    task: Names = None,
+    sessions: Names = None,
+    exclude: Names = None,
 ) -> list[Recording]:
     import mne_bids  # slow to import, and needed only here
 
@@ -164,7 +157,7 @@ def load_bids(
         raise InputError(f"{root}: no such folder. Set data.root to the top of the BIDS data set.")
     paths = mne_bids.find_matching_paths(
         root,
-        tasks=task and str(task),
+        tasks=task and list(map(str, task)),
         datatypes="eeg",
         suffixes="eeg",
         extensions=[".edf", ".bdf", ".vhdr", ".set"],
@@ -172,13 +165,16 @@ def load_bids(
     )
     if not paths:
         raise InputError(f"{root}: no EEG under sub-*/eeg. Check data.root and data.task.")
+    paths = [p for p in paths if not is_excluded(p.fpath.relative_to(root).as_posix(), exclude)]
     kept = pick_subjects(sorted({path.subject for path in paths}), subjects)
+    visits = pick("data.sessions", sorted({path.session or "" for path in paths}), sessions)
+    paths = [path for path in paths if (path.session or "") in visits]
 
     def load(path: Any) -> Recording:
         files = open_source(path.fpath, options).files
         with reading(path.fpath):
             source = Source(mne_bids.read_raw_bids(path), files=files)
         found = Recording.from_source(source, path.fpath.name, path.subject, options, labelling)
-        return _long_enough(found, windowing)
+        return _long_enough(replace(found, session=path.session or ""), windowing)
 
     return try_each(load, sorted((path for path in paths if path.subject in kept), key=str))

@@ -1,11 +1,11 @@
-"""Manifests: tables of `path` and, optionally, `subject`, `label`, `start` and `stop`."""
+"""Manifests: tables of recordings, with their subjects, sessions, labels and times."""
 
 import csv
 import difflib
 import logging
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dci_torch.data import text
@@ -13,10 +13,10 @@ from dci_torch.errors import InputError, try_each
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ("path", "subject", "label", "start", "stop")
+COLUMNS = ("path", "subject", "session", "label", "start", "stop")
 _ALIASES = {"file": "path", "filename": "path", "filepath": "path", "participant": "subject"}
 _ALIASES |= {"subjectid": "subject", "participantid": "subject", "class": "label"}
-_ALIASES |= {"onset": "start", "end": "stop"}
+_ALIASES |= {"onset": "start", "end": "stop", "ses": "session", "sessionid": "session"}
 _MOST_BYTES = 2**28
 _HEADER_LINES = 30
 
@@ -31,6 +31,12 @@ class Row:
     label: str = ""
     start: float | None = None
     stop: float | None = None
+    session: str = ""
+    subject_named: bool = True
+    notes: tuple[str, ...] = ()
+
+    def noting(self, note: str) -> "Row":
+        return replace(self, notes=(*self.notes, note))
 
 
 def _column(cell: str) -> str:
@@ -78,6 +84,7 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
         raise InputError(f"{path}: the manifest lists no recording. Add a row for each file.")
     _check_spelling(path, "labels", {row.label for row in rows})
     _check_spelling(path, "subjects", {row.subject for row in rows})
+    _check_spelling(path, "sessions", {row.session for row in rows})
     return rows
 
 
@@ -133,6 +140,5 @@ def _read_row(path: Path, line: int, columns: list[str], cells: list[str], delim
     if not 0 <= (start or 0) < (math.inf if stop is None else stop):
         raise InputError(f"{where}: start and stop must satisfy 0 ≤ start < stop. Correct them.")
     name = row["path"].replace("\\", "/")
-    return Row(
-        path.parent / Path(name).expanduser(), name, row["subject"], row["label"], start, stop
-    )
+    file = path.parent / Path(name).expanduser()
+    return Row(file, name, row["subject"], row["label"], start, stop, row["session"])

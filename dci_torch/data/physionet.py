@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pooch
 
-from dci_torch.data.files import Subjects, load_rows, pick_subjects
+from dci_torch.data.files import load_rows
 from dci_torch.data.labels import Labelling
 from dci_torch.data.manifest import Row
 from dci_torch.data.recording import Recording
+from dci_torch.data.selection import Names, pick_subjects
 from dci_torch.data.source import ReadOptions
 from dci_torch.errors import InputError
 from dci_torch.storage import user_cache
@@ -62,7 +63,7 @@ DATASETS = {
 def load_physionet(
     name: str,
     root: Path | None = None,
-    subjects: Subjects = None,
+    subjects: Names = None,
     seconds: float | None = None,
     mirror: str = PHYSIONET,
 ) -> list[Recording]:

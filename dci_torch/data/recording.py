@@ -48,10 +48,18 @@ class Recording:
     notes: tuple[str, ...] = ()
     faults: tuple[Fault, ...] = field(default=(), repr=False)
     session: str = ""  # empty if the study names none
+    subject_named: bool = True  # False if the subject is only inferred from a file's name
+    # Our names to the file's own, such as T7 to `EEG T3-Ref`. Empty if there is no file.
+    names_in_file: Mapping[str, str] = field(default_factory=dict, repr=False)
+    # MNE's `raw.first_time`. `raw.set_annotations` adds it to onsets that have no `orig_time`.
+    first_time: float = 0.0
 
     @property
     def duration(self) -> float:
         return self.n_times / self.sfreq
+
+    def name_in_file(self, channel: str) -> str:
+        return self.names_in_file.get(channel, channel)
 
     @classmethod
     def from_mne(
@@ -61,6 +69,7 @@ class Recording:
         subject: str | None = None,
         label: str | None = None,
         events: Mapping[Any, str] | None = None,
+        session: str = "",
     ) -> "Recording":
         """Wrap an MNE `Raw` or `Epochs`.
 
@@ -74,6 +83,7 @@ class Recording:
         else:
             raise InputError(f"{name}: {type(instance).__name__} is no MNE Raw or Epochs object.")
         recording = cls.from_source(source, name, subject, ReadOptions(), Labelling(events=events))
+        recording = replace(recording, session=str(session))
         if label is None:
             return recording
         return replace(recording, labels=(Span(0, recording.duration, str(label)),))
@@ -128,6 +138,9 @@ class Recording:
             positions=eeg.positions,
             left_out=tuple(channel for channel in source.all_names if channel not in eeg.names),
             notes=tuple(notes),
+            subject_named=bool(subject),
+            names_in_file={new: old for old, new in eeg.names.items()},
+            first_time=float(raw.first_time),
         )
 
 
