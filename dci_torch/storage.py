@@ -6,7 +6,6 @@ import os
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -61,13 +60,6 @@ def digest(*parts: object) -> str:
     return total.hexdigest()
 
 
-@cache
-def code_version(*packages: str) -> str:
-    """A hash of some of this package's folders: changed code must not meet old cached results."""
-    here = Path(__file__).parent
-    return digest(*(file for name in packages for file in sorted((here / name).rglob("*.py"))))
-
-
 def remember(folder: Path, key: str, compute: Callable[[], Tensors]) -> Tensors:
     """Load the tensors stored under `key`, or compute and store them.
 
@@ -81,7 +73,7 @@ def remember(folder: Path, key: str, compute: Callable[[], Tensors]) -> Tensors:
     arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
     try:
         with atomic(path) as partial, partial.open("wb") as out:
-            np.savez(out, allow_pickle=False, **arrays)
+            np.savez(out, **arrays)  # type: ignore[arg-type]
     except OSError as error:
         log.warning("Going on without the cache in %s: %s.", folder, error.strerror)
     return tensors

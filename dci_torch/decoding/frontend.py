@@ -1,7 +1,7 @@
 """From raw windows to features, in the same way for training, evaluation and streams."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -14,7 +14,8 @@ from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, Spec, build
 from dci_torch.features import FEATURES, Feature
 from dci_torch.features.conditioning import Preprocess, dead_channels, rereference
-from dci_torch.storage import Tensors, code_version, digest, remember
+from dci_torch.memory import Memory
+from dci_torch.storage import Tensors
 from dci_torch.studies.groups import find_channels
 from dci_torch.studies.windows import Windowing
 
@@ -116,23 +117,25 @@ class FrontEnd:
 
         `describe` replaces the method of that name. Only the method's own results are cached.
         """
+        memory = Memory(None if recording.identity is None or describe else cache)
+        return memory.call(self._extract, recording, firsts, describe, device)
 
-        def compute() -> Tensors:
-            whole: Tensors = {}
-            for rows, windows in self._pieces(recording, firsts, device):
-                conditioned = self.condition(windows.to(device), recording.sfreq)
-                for name, part in (describe or self.describe)(*conditioned).items():
-                    if name not in whole:
-                        whole[name] = torch.empty(len(firsts), *part.shape[1:], dtype=part.dtype)
-                    whole[name][rows] = part
-            return whole
-
-        if cache is None or recording.identity is None or describe:
-            return compute()
-        version = code_version("data", "studies", "features", "decoding")
-        settings = self if self.feature.grouped else replace(self, groups=())
-        key = digest(version, settings, device.type, firsts, *recording.identity)
-        return remember(cache, key, compute)
+    def _extract(
+        self,
+        recording: Recording,
+        firsts: np.ndarray,
+        describe: Describe | None,
+        device: torch.device,
+    ) -> Tensors:
+        """firsts: (n_windows,) samples."""
+        whole: Tensors = {}
+        for rows, windows in self._pieces(recording, firsts, device):
+            conditioned = self.condition(windows.to(device), recording.sfreq)
+            for name, part in (describe or self.describe)(*conditioned).items():
+                if name not in whole:
+                    whole[name] = torch.empty(len(firsts), *part.shape[1:], dtype=part.dtype)
+                whole[name][rows] = part
+        return whole
 
     def _pieces(
         self, recording: Recording, firsts: np.ndarray, device: torch.device

@@ -16,7 +16,8 @@ from dci_torch.data.corrupt import Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, Spec, split_spec
-from dci_torch.storage import code_version, digest, write_text
+from dci_torch.memory import code_version
+from dci_torch.storage import digest, write_text
 from dci_torch.studies.splits import Split
 from dci_torch.training.runner import Runner
 
@@ -70,7 +71,7 @@ class Lab:
             part for r in study.recordings for part in r.identity or (r.read(0, r.n_times),)
         ]
         return digest(
-            code_version("."), study.windows.to_csv(), study.channels, study.sfreq, *identities
+            code_version(), study.windows.to_csv(), study.channels, study.sfreq, *identities
         )
 
     def remember(self, title: str, inputs: object, measure: Callable[[], Any]) -> Any:

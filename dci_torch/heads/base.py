@@ -3,31 +3,17 @@
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from dci_torch.budget import chunks
+from dci_torch.fitted import Fitted
 from dci_torch.storage import Tensors
-
-
-class Fitted(nn.Module):
-    """A module whose buffers get their sizes from fitting, or from a checkpoint."""
-
-    def store(self, **tensors: Tensor) -> None:
-        for name, tensor in tensors.items():
-            self.register_buffer(name, tensor)
-
-    def __getattr__(self, name: str) -> Any:
-        return super().__getattr__(name)
-
-    def _load_from_state_dict(self, state_dict: Tensors, prefix: str, *args: Any) -> None:
-        own = {key.removeprefix(prefix): value for key, value in state_dict.items()}
-        self.store(**{name: value.clone() for name, value in own.items() if "." not in name})
-        super()._load_from_state_dict(state_dict, prefix, *args)
 
 
 class Head(Fitted):
     """One classifier for each group, all fitted and applied at once."""
 
+    absent: Tensor  # (n_groups, 1, n_classes) booleans: the classes that a group never saw
     # Temporary floats for each window and group, beyond the features.
     width = 0
 
@@ -49,9 +35,16 @@ class Head(Fitted):
         parts = [
             self.solve(x[part], targets[part], seed) for part in chunks(len(x), floats, x.device)
         ]
-        self.store(**{name: torch.cat([part[name] for part in parts]) for name in parts[0]})
-        self.store(absent=targets.sum(1, keepdim=True) == 0)
+        for name in parts[0]:
+            self.register_buffer(name, torch.cat([part[name] for part in parts]))
+        self.absent = targets.sum(1, keepdim=True) == 0
         return self
+
+    def _load_from_state_dict(self, state_dict: Tensors, prefix: str, *args: Any) -> None:
+        # A user's own head need not declare what `solve` returns.
+        for key, tensor in state_dict.items():
+            self.register_buffer(key.removeprefix(prefix), tensor.clone())
+        super()._load_from_state_dict(state_dict, prefix, *args)
 
     def forward(self, x: Tensor) -> Tensor:
         """x: (n_groups, n_windows, n_features) -> (n_groups, n_windows) class indices."""

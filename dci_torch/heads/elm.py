@@ -10,6 +10,10 @@ from dci_torch.storage import Tensors
 
 
 class ELM(Head):
+    inner: Tensor  # (n_groups, n_features, hidden)
+    bias: Tensor  # (n_groups, 1, hidden)
+    outer: Tensor  # (n_groups, hidden, n_classes)
+
     def __init__(self, hidden: int = 100, ridge: float = 1.0) -> None:
         super().__init__()
         check_count("model.heads: hidden", hidden, most=10_000)

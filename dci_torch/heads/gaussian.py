@@ -23,6 +23,9 @@ def class_means(x: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 class LDA(Head):
+    weights: Tensor  # (n_groups, n_features, n_classes)
+    bias: Tensor  # (n_groups, 1, n_classes)
+
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         counts, means, residuals = class_means(x, targets)
         covariance = residuals.mT @ residuals / counts.sum(1, keepdim=True)
@@ -34,6 +37,10 @@ class LDA(Head):
 
 
 class QDA(Head):
+    whiten: Tensor  # (n_groups, n_features, n_classes × n_features)
+    shift: Tensor  # (n_groups, 1, n_classes × n_features)
+    bias: Tensor  # (n_groups, 1, n_classes)
+
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         counts, means, residuals = class_means(x, targets)
         scatter = torch.stack(
@@ -55,6 +62,10 @@ class QDA(Head):
 
 
 class NaiveBayes(Head):
+    quadratic: Tensor  # (n_groups, n_features, n_classes)
+    linear: Tensor  # (n_groups, n_features, n_classes)
+    bias: Tensor  # (n_groups, 1, n_classes)
+
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         counts, means, residuals = class_means(x, targets)
         variances = targets.mT @ residuals.square() / counts + _RIDGE

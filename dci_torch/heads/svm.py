@@ -35,6 +35,10 @@ def rbf(x: Tensor, centres: Tensor) -> Tensor:
 class SVM(Head):
     """One-against-rest with the squared hinge, spanned by some of the training windows."""
 
+    centres: Tensor  # (n_groups, landmarks, n_features)
+    weights: Tensor  # (n_groups, n_classes, landmarks)
+    bias: Tensor  # (n_groups, n_classes, 1)
+
     def __init__(self, landmarks: int = 256, C: float = 1.0) -> None:
         super().__init__()
         check_count("model.heads: landmarks", landmarks, most=10_000)
@@ -72,6 +76,10 @@ class SVM(Head):
 class LibSVM(Head):
     """scikit-learn's `SVC`, fitted group by group on the CPU, and kept as plain tensors."""
 
+    centres: Tensor  # (n_groups, n_train, n_features)
+    weights: Tensor  # (n_groups, n_pairs, n_train), for each pair of classes
+    bias: Tensor  # (n_groups, n_pairs, 1)
+
     def __init__(self, C: float = 1.0) -> None:
         super().__init__()
         check_number("model.heads: C", C, 1e-6)
@@ -79,7 +87,7 @@ class LibSVM(Head):
 
     @property
     def width(self) -> int:  # type: ignore[override]
-        return self.centres.shape[1] if hasattr(self, "centres") else 0
+        return 0 if self.centres is None else self.centres.shape[1]
 
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         n_classes = targets.shape[-1]

@@ -9,10 +9,11 @@ import torch
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
-from torch import Tensor, nn
+from torch import Tensor
 
 from dci_torch.budget import chunks
 from dci_torch.errors import InputError
+from dci_torch.fitted import Fitted
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples, as_column, as_features
 from dci_torch.voting.history import History
@@ -43,14 +44,14 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
     """X is always (n_windows, n_channels, n_features), with NaN where a channel is dead.
 
     A model lives on the device of the X that it was fitted on; `to` moves it. A subclass keeps
-    all that it learns as buffers and parameters of `network_`, which checkpoints store.
+    all that it learns in the declared buffers of `network_`, which checkpoints store.
     """
 
-    network_: Any
+    network_: Fitted
     classes_: np.ndarray
     shape_: tuple[int, int]
 
-    def _build(self) -> nn.Module:
+    def _build(self) -> Fitted:
         """Check the options, and return an unfitted network."""
         raise NotImplementedError
 

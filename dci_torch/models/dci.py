@@ -9,17 +9,18 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import InputError, Spec, check_count, check_flag, check_number
+from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
-from dci_torch.heads.base import Fitted
+from dci_torch.memory import Memory
 from dci_torch.models import equations as eq
-from dci_torch.models import trust
+from dci_torch.models import gate
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
 from dci_torch.models.finder import Finder
 from dci_torch.neighbours import Search
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
 from dci_torch.voting.history import History
-from dci_torch.voting.voters import Grouping, Voters, ballots, recall
+from dci_torch.voting.voters import Grouping, Voters, ballots, join_groups
 
 PAPER_RULE: dict[str, Any] = {"out_of_fold": False, "gate": None, "top_n": 1, "smoothing": 1}
 # Calibration takes half of the windows, within these bounds, in stretches that keep their history.
@@ -34,6 +35,16 @@ class Region(NamedTuple):
     right: Tensor  # the neighbours' right votes
     asked: Tensor  # all their votes
     distance: Tensor  # the mean distance to the k nearest
+
+
+class DCINetwork(Fitted):
+    members: Tensor  # (n_groups, n_channels) ones and zeros
+    limits: Tensor | None  # (2, n_groups), for the gate
+    sharpness: Tensor | None  # (), for confidence
+
+    def __init__(self, heads: Sequence[Spec], search: Search) -> None:
+        super().__init__()
+        self.voters, self.finder = Voters(heads), Finder(search)
 
 
 class DCIClassifier(ChannelClassifier):
@@ -53,6 +64,8 @@ class DCIClassifier(ChannelClassifier):
     grouped: X has a row for each group instead of each channel, as covariance features do.
     memory: a folder in which votes and neighbours are kept for other settings to reuse.
     """
+
+    network_: DCINetwork
 
     def __init__(
         self,
@@ -91,16 +104,14 @@ class DCIClassifier(ChannelClassifier):
         """(n_train, n_groups, n_heads) class indices."""
         return self.network_.voters.train_votes.long().cpu().numpy()
 
-    def _build(self) -> Fitted:
+    def _build(self) -> DCINetwork:
         for name in ("k", "history", "top_n", "smoothing"):
             check_count(f"model.{name}", getattr(self, name), most=10_000)
         if self.candidates is not None:
             check_count("model.candidates", self.candidates, self.k, 30_000)
         check_number("model.gate", self.gate or 0)
         check_flag("model.out_of_fold", self.out_of_fold)
-        network = Fitted()
-        network.voters, network.finder = Voters(self.heads), Finder(Search.of(self.neighbours))
-        return network
+        return DCINetwork(self.heads, Search.of(self.neighbours))
 
     def _fit(self, examples: Examples) -> None:
         if len(examples.y) < self.k:
@@ -110,8 +121,8 @@ class DCIClassifier(ChannelClassifier):
             )
         net = self.network_
         grouping = Grouping.check(self.groups, examples.features, self.grouped)
-        net.store(members=grouping.members)
-        net.voters.fit(examples, grouping.rows, self.out_of_fold, self.seed, self.memory)
+        net.members = grouping.members
+        Memory(self.memory).fit(net.voters, examples, grouping.rows, self.out_of_fold, self.seed)
         net.finder.fit(net.voters, examples)
         if self.gate or self.out_of_fold:
             self._calibrate(examples)
@@ -121,19 +132,25 @@ class DCIClassifier(ChannelClassifier):
         net, count = self.network_, len(examples.y)
         stride = math.ceil(count / np.clip(count / 2, *_CALIBRATION_WINDOWS))
         held = [out[np.arange(len(out)) // _STRETCH % stride == 0] for _, out in examples.folds]
-        regions = []
-        for (fit, _), out in zip(examples.folds, held, strict=True):
-            among, asked = examples.on_device(fit), examples.on_device(out)
-            neighbours = net.finder.held_out(net.voters, among, asked, self._asked, self.memory)
-            regions.append(self._region(*neighbours))
+        regions = [
+            self._held_out(examples.on_device(fit), examples.on_device(out))
+            for (fit, _), out in zip(examples.folds, held, strict=True)
+        ]
         region, rows = Region(*map(torch.cat, zip(*regions, strict=True))), np.concatenate(held)
-        net.store(limits=trust.novelty_limits(region.distance, region.valid))
+        net.limits = gate.novelty_limits(region.distance, region.valid)
         if self.out_of_fold:
             past = History()
             past.advance(examples.runs_within(rows), len(rows), examples.features.device)
             found = self._choose(region, past)
             truth = examples.on_device(examples.y[rows])
-            net.store(sharpness=trust.fit_sharpness(found["proba"], truth, found["chosen"].any(1)))
+            net.sharpness = gate.fit_sharpness(found["proba"], truth, found["chosen"].any(1))
+
+    def _held_out(self, fit: Tensor, held: Tensor) -> Region:
+        """The regions of the training windows `held` (n_held,) among those in `fit` (n_fit,)."""
+        voters, finder = self.network_.voters, self.network_.finder
+        x, valid = join_groups(finder.features[held], voters.rows)
+        neighbours = finder(x, voters.rows, self._asked, Memory(self.memory), fit)
+        return self._region(voters.train_votes[held], valid.T & voters.usable, *neighbours)
 
     @property
     def _asked(self) -> int:
@@ -143,27 +160,21 @@ class DCIClassifier(ChannelClassifier):
         net = self.network_
         region = self._assess(features)
         found, valid = self._choose(region, past), region.valid
-        if hasattr(net, "sharpness"):
+        if net.sharpness is not None:
             found["proba"] = (net.sharpness * found["proba"]).softmax(-1)
         novel = found["novelty"] > 0
         # A channel that only shares its groups with a dead one is not to blame.
-        distrusted = trust.blame(novel | ~valid, net.members) & (novel.float() @ net.members > 0)
-        distrusted |= trust.blame(~valid, net.members) if self.grouped else dead_rows(features)
+        distrusted = gate.blame(novel | ~valid, net.members) & (novel.float() @ net.members > 0)
+        distrusted |= gate.blame(~valid, net.members) if self.grouped else dead_rows(features)
         channels = found["chosen"].float() @ net.members > 0
         votes = region.votes.long()
         return found | {"votes": votes, "channels": channels, "distrusted": distrusted}
 
     def _assess(self, features: Tensor) -> Region:
         """features: (n_windows, n_channels, n_features)."""
-        net = self.network_
-
-        def compute() -> Tensors:
-            x, votes, valid = net.voters(features)
-            distance, index = net.finder(net.voters, x, self._asked, self.memory)
-            return self._region(votes, valid, distance, index)._asdict()
-
-        fitted = (*net.voters.buffers(), *net.finder.buffers(), net.finder.search)
-        return Region(**recall(self.memory, (features, *fitted, self.k, self._asked), compute))
+        voters, finder = self.network_.voters, self.network_.finder
+        x, votes, valid = voters(features)
+        return self._region(votes, valid, *finder(x, voters.rows, self._asked, Memory(self.memory)))
 
     def _region(self, votes: Tensor, valid: Tensor, distance: Tensor, index: Tensor) -> Region:
         """Eqs. 1–5. votes: (w, g, h). valid: (w, g). distance, index: (w, g, c), nearest first."""
@@ -183,7 +194,8 @@ class DCIClassifier(ChannelClassifier):
         accuracy = eq.local_accuracy(region.right, region.asked, past, self.history)
         novelty = torch.zeros_like(accuracy)
         if self.gate:
-            novelty = trust.novelty(region.distance, region.valid, net.limits, self.gate)
+            assert net.limits is not None
+            novelty = gate.novelty(region.distance, region.valid, net.limits, self.gate)
         # A distrusted group votes only when no trusted one is left, and the least novel first.
         trusted = region.valid & (novelty == 0)
         eligible = torch.where(trusted.any(1, keepdim=True), trusted, region.valid)

@@ -1,16 +1,16 @@
 """The training windows that a DCI model keeps, and the search among them."""
 
-from collections.abc import Callable
 from typing import Any
 
 from torch import Tensor
 
-from dci_torch.heads.base import Fitted
+from dci_torch.fitted import Fitted
+from dci_torch.memory import Memory
 from dci_torch.models.equations import right_heads
 from dci_torch.neighbours import Bank, Search
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
-from dci_torch.voting.voters import Voters, join_groups, recall
+from dci_torch.voting.voters import Voters, join_groups
 
 # With a memory, neighbours are fetched in multiples of this, so that one search serves many k.
 _DEPTH = 64
@@ -18,6 +18,9 @@ _DEPTH = 64
 
 class Finder(Fitted):
     """Keeps the features channel by channel. The larger, grouped bank is rebuilt on first use."""
+
+    features: Tensor  # (n_train, n_rows, n_features), z-scored
+    right: Tensor  # (n_train, n_groups) how many heads are right
 
     def __init__(self, search: Search) -> None:
         super().__init__()
@@ -28,56 +31,28 @@ class Finder(Fitted):
         return super().__getstate__() | {"_bank": None}
 
     def fit(self, voters: Voters, examples: Examples) -> None:
-        right = right_heads(voters.train_votes, examples.truth).short()
-        self.store(features=voters.scaler(examples.features), right=right)
+        self.features = voters.scaler(examples.features)
+        self.right = right_heads(voters.train_votes, examples.truth).short()
 
     def forward(
-        self, voters: Voters, x: Tensor, count: int, memory: str | None
+        self, x: Tensor, rows: Tensor, count: int, memory: Memory, among: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
         """Distances and indices, both (n_windows, n_groups, count).
 
-        x: (n_groups, n_windows, n_features).
+        x: (n_groups, n_windows, n_features). rows: (n_groups, size), as in `Voters`.
+        among: (n_fit,) the training windows to search, if not all.
         """
-
-        def bank() -> Bank:
-            if self._bank is None or self._bank.points.device != x.device:
-                self._bank = Bank(*join_groups(self.features, voters.rows), self.search)
-            return self._bank
-
-        return self._nearest(voters, bank, x, None, count, memory)
-
-    def held_out(
-        self, voters: Voters, fit: Tensor, held: Tensor, count: int, memory: str | None
-    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Votes, validity, distances and indices of the windows `held`, among those in `fit`.
-
-        fit: (n_fit,) and held: (n_held,) indices of training windows.
-        """
-
-        def bank() -> Bank:
-            return Bank(*join_groups(self.features[fit], voters.rows), self.search)
-
-        x, valid = join_groups(self.features[held], voters.rows)
-        distance, index = self._nearest(voters, bank, x, fit, count, memory)
-        return voters.train_votes[held], valid.T & voters.usable, distance, fit[index]
-
-    def _nearest(
-        self,
-        voters: Voters,
-        bank: Callable[[], Bank],
-        x: Tensor,
-        among: Tensor | None,
-        count: int,
-        memory: str | None,
-    ) -> tuple[Tensor, Tensor]:
-        """x: (n_groups, n_windows, n_features). among: (n_fit,), the bank's windows if not all."""
-        if memory is None:
-            return bank().nearest(x, count)
-        depth = _DEPTH * -(-count // _DEPTH)
-
-        def compute() -> Tensors:
-            distance, index = bank().nearest(x, depth)
-            return {"distance": distance, "index": index.int()}
-
-        found = recall(memory, (x, self.features, voters.rows, self.search, among, depth), compute)
+        depth = _DEPTH * -(-count // _DEPTH) if memory else count
+        found = memory.call(self._nearest, x, rows, depth, among)
         return found["distance"][..., :count], found["index"][..., :count].long()
+
+    def _nearest(self, x: Tensor, rows: Tensor, count: int, among: Tensor | None) -> Tensors:
+        """The arguments are those of `forward`."""
+        if among is not None:
+            bank = Bank(*join_groups(self.features[among], rows), self.search)
+            distance, index = bank.nearest(x, count)
+            return {"distance": distance, "index": among[index].int()}
+        if self._bank is None or self._bank.points.device != x.device:
+            self._bank = Bank(*join_groups(self.features, rows), self.search)
+        distance, index = self._bank.nearest(x, count)
+        return {"distance": distance, "index": index.int()}

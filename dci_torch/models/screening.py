@@ -8,14 +8,26 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import InputError, Spec, check_choice, check_count, check_number
+from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
-from dci_torch.heads.base import Fitted
+from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
 from dci_torch.selectors.base import descending, in_turn
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
 from dci_torch.voting.history import History
 from dci_torch.voting.voters import Grouping, Voters, ballots
+
+
+class ScreeningNetwork(Fitted):
+    wakes: Tensor  # (n_channels, n_channels): above 0 where a row's channel wakes a column's
+    screens: Tensor  # (n_screening,) channel indices
+    is_left: Tensor  # (n_channels,) booleans
+    target: Tensor  # (1,) a class index
+
+    def __init__(self, heads: Sequence[Spec]) -> None:
+        super().__init__()
+        self.voters = Voters(heads)
 
 
 class ScreeningClassifier(ChannelClassifier):
@@ -28,6 +40,8 @@ class ScreeningClassifier(ChannelClassifier):
     idling: "none"; "single", one screening channel at a time; or "twin", one in each hemisphere.
     left: indices of the left hemisphere's channels.
     """
+
+    network_: ScreeningNetwork
 
     def __init__(
         self,
@@ -49,22 +63,20 @@ class ScreeningClassifier(ChannelClassifier):
         self.threshold, self.idling = threshold, idling
         self.smoothing, self.heads, self.seed, self.memory = smoothing, heads, seed, memory
 
-    def _build(self) -> Fitted:
+    def _build(self) -> ScreeningNetwork:
         check_choice("model.idling", self.idling, ("none", "single", "twin"))
         check_number("model.threshold", self.threshold, 0, 1)
         check_count("model.n_channels", self.n_channels)
         check_count("model.smoothing", self.smoothing, most=10_000)
         if self.idling == "twin" and (self.left is None or not len(self.left)):
             raise InputError("model.idling=twin needs to know the hemispheres. List model.left.")
-        network = Fitted()
-        network.voters = Voters(self.heads)
-        return network
+        return ScreeningNetwork(self.heads)
 
     def _fit(self, examples: Examples) -> None:
         net, n_channels = self.network_, examples.features.shape[1]
         grouping = Grouping.check(self.groups, examples.features)
         alone = Grouping.check(None, examples.features)
-        net.voters.fit(examples, alone.rows, True, self.seed, self.memory)
+        Memory(self.memory).fit(net.voters, examples, alone.rows, True, self.seed)
         target = int(np.bincount(examples.y).argmin())
         if self.target is not None:
             target = examples.class_index("model.target", self.target)
@@ -78,12 +90,9 @@ class ScreeningClassifier(ChannelClassifier):
             screens = in_turn(sides)[: self.n_channels]
         else:
             screens = examples.on_device(np.array(self.channels, dtype=np.int64))
-        net.store(
-            wakes=alone.members.index_add(0, grouping.leaders, grouping.members),
-            screens=screens,
-            is_left=is_left,
-            target=examples.on_device(np.array([target])),
-        )
+        net.wakes = alone.members.index_add(0, grouping.leaders, grouping.members)
+        net.screens, net.is_left = screens, is_left
+        net.target = examples.on_device(np.array([target]))
 
     def _on_duty(self, age: Tensor) -> Tensor:
         """age: (n_windows,) -> (n_windows, n_channels) booleans: the screening channels in use."""

@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import Spec, check_choice, check_count
+from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
-from dci_torch.heads.base import Fitted
+from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
 from dci_torch.selectors import make_selector
 from dci_torch.selectors.base import Candidates
@@ -19,6 +20,15 @@ from dci_torch.voting.history import History
 from dci_torch.voting.voters import Grouping, Voters, ballots
 
 
+class StaticNetwork(Fitted):
+    subset: Tensor  # (n_chosen,) indices of the chosen groups
+    members: Tensor  # (n_voting, n_channels) ones and zeros
+
+    def __init__(self, heads: Sequence[Spec]) -> None:
+        super().__init__()
+        self.voters = Voters(heads)
+
+
 class StaticClassifier(ChannelClassifier):
     """Select `n_channels` channels, each standing for its group, and classify with those alone.
 
@@ -26,6 +36,8 @@ class StaticClassifier(ChannelClassifier):
     fusion: "vote" fuses the chosen groups' votes; "concatenate" joins their features.
     The other options are those of `DCIClassifier`.
     """
+
+    network_: StaticNetwork
 
     def __init__(
         self,
@@ -53,16 +65,14 @@ class StaticClassifier(ChannelClassifier):
     def needs_signal(self) -> bool:
         return self.selector is not None and make_selector(self.selector).needs_signal
 
-    def _build(self) -> Fitted:
+    def _build(self) -> StaticNetwork:
         check_choice("model.fusion", self.fusion, ("vote", "concatenate"))
         check_count("model.smoothing", self.smoothing, most=10_000)
         if self.selector is not None:
             most = 1e6 if self.groups is None else len(self.groups)
             check_count("model.n_channels", self.n_channels, most=most)
             make_selector(self.selector)
-        network = Fitted()
-        network.voters = Voters(self.heads)
-        return network
+        return StaticNetwork(self.heads)
 
     @torch.no_grad()
     def fit(
@@ -86,11 +96,11 @@ class StaticClassifier(ChannelClassifier):
     def _fit(self, examples: Examples, statistics: Tensor | None = None) -> None:
         """statistics: as in `fit`."""
         grouping = Grouping.check(self.groups, examples.features, self.grouped)
-        subset = np.arange(len(grouping.rows))
+        subset, memory = np.arange(len(grouping.rows)), Memory(self.memory)
         if self.selector is not None:
 
             def voters() -> Voters:
-                return Voters(self.heads).fit(examples, grouping.rows, True, self.seed, self.memory)
+                return memory.fit(Voters(self.heads), examples, grouping.rows, True, self.seed)
 
             candidates = Candidates.of(examples, grouping, voters, statistics)
             selector = make_selector(self.selector, self.n_channels, self.seed)
@@ -99,8 +109,8 @@ class StaticClassifier(ChannelClassifier):
         rows, members = grouping.rows[chosen], grouping.members[chosen]
         if self.fusion == "concatenate":
             rows, members = rows.cpu().unique()[None].to(rows.device), members.amax(0, keepdim=True)
-        self.network_.voters.fit(examples, rows, False, self.seed, self.memory)
-        self.network_.store(subset=chosen, members=members)
+        memory.fit(self.network_.voters, examples, rows, False, self.seed)
+        self.network_.subset, self.network_.members = chosen, members
 
     def _decide(self, features: Tensor, past: History) -> Tensors:
         net = self.network_

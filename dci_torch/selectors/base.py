@@ -134,7 +134,7 @@ class Selector(TransformerMixin, BaseEstimator):
         statistics = signal_statistics(examples.features) if self.needs_signal else None
 
         def voters() -> Voters:
-            return Voters(PAPER_HEADS).fit(examples, grouping.rows, True, 0, None)
+            return Voters(PAPER_HEADS).fit(examples, grouping.rows, True, 0)
 
         return self.select(Candidates.of(examples, grouping, voters, statistics))
 

@@ -1,7 +1,6 @@
 """Scaling, grouping and a pool of heads: features in, each group's votes out."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from dci_torch.errors import InputError, Spec
+from dci_torch.fitted import Fitted
 from dci_torch.heads import Pool
-from dci_torch.heads.base import Fitted
-from dci_torch.storage import Tensors, code_version, digest, remember
 from dci_torch.voting.examples import Examples
 
 # Standard deviations. Beyond this a value says no more, and its square would swamp float32.
@@ -52,18 +50,11 @@ class Grouping(NamedTuple):
         return cls(*(torch.from_numpy(part).to(features.device) for part in parts))
 
 
-def recall(memory: str | None, inputs: Sequence[object], compute: Callable[[], Tensors]) -> Tensors:
-    """`compute()`, or what it gave for the same inputs before, if there is a `memory` folder."""
-    if memory is None:
-        return compute()
-    version = code_version("heads", "neighbours", "voting", "models")
-    device = next(part.device for part in inputs if isinstance(part, Tensor))
-    found = remember(Path(memory), digest(version, device.type, *inputs), compute)
-    return {name: tensor.to(device) for name, tensor in found.items()}
-
-
 class Scaler(Fitted):
     """Z-scores by the training windows. A dead channel's row stays NaN."""
+
+    mean: Tensor  # (n_channels, n_features)
+    scale: Tensor  # (n_channels, n_features)
 
     def fit(self, features: Tensor) -> "Scaler":
         """features: (n_windows, n_channels, n_features)."""
@@ -72,7 +63,7 @@ class Scaler(Fitted):
         mean = features.where(alive, 0).sum(0) / count
         spread = ((features - mean).where(alive, 0).square_().sum(0) / count).sqrt()
         # A constant feature has only rounding to scale up.
-        self.store(mean=mean, scale=spread.where(spread > 1e-6 * mean.abs(), torch.inf))
+        self.mean, self.scale = mean, spread.where(spread > 1e-6 * mean.abs(), torch.inf)
         return self
 
     def forward(self, features: Tensor) -> Tensor:
@@ -94,32 +85,23 @@ def join_groups(scaled: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class Voters(Fitted):
-    """`weights` is each head's (n_groups, n_heads) accuracy on the training windows."""
+    """Each group's pool of heads, and how it voted on the training windows."""
+
+    rows: Tensor  # (n_groups, size) indices of the features' rows that each group joins
+    train_votes: Tensor  # (n_train, n_groups, n_heads) class indices
+    train_valid: Tensor  # (n_train, n_groups) booleans: no channel of the group was dead
+    weights: Tensor  # (n_groups, n_heads) accuracy on the training windows
+    usable: Tensor  # (n_groups,) booleans: the group saw enough of every class
 
     def __init__(self, heads: Sequence[Spec]) -> None:
         super().__init__()
         self.heads, self.scaler, self.pool = heads, Scaler(), Pool(heads)
 
-    def fit(
-        self, examples: Examples, rows: Tensor, out_of_fold: bool, seed: int, memory: str | None
-    ) -> "Voters":
-        """rows: (n_groups, size) indices of the features' rows that each group joins.
+    def fit(self, examples: Examples, rows: Tensor, out_of_fold: bool, seed: int) -> "Voters":
+        """rows: (n_groups, size).
 
         With `out_of_fold`, `train_votes` come from heads that did not see the window's block.
         """
-
-        def compute() -> Tensors:
-            self._fit(examples, rows, out_of_fold, seed)
-            return self.state_dict()
-
-        folds = [index for fold in examples.folds for index in fold] if out_of_fold else []
-        inputs = (examples.features, examples.y, rows, self.heads, seed, *folds)
-        state = recall(memory, inputs, compute)
-        if not hasattr(self, "rows"):
-            self.load_state_dict(state)
-        return self
-
-    def _fit(self, examples: Examples, rows: Tensor, out_of_fold: bool, seed: int) -> None:
         x, valid = join_groups(self.scaler.fit(examples.features)(examples.features), rows)
         classes = one_hot(examples.truth, len(examples.classes)).float()
         targets = classes * valid[..., None]
@@ -131,13 +113,10 @@ class Voters(Fitted):
         else:
             votes = self.pool(x)
         right = (votes == examples.truth[:, None, None]) & valid.T[..., None]
-        self.store(
-            rows=rows,
-            train_votes=votes,
-            train_valid=valid.T.contiguous(),
-            weights=right.sum(0) / valid.sum(1, keepdim=True).clamp(min=1),
-            usable=(targets.sum(1) >= _LEAST_SHARE * classes.sum(0)).all(1),
-        )
+        self.rows, self.train_votes, self.train_valid = rows, votes, valid.T.contiguous()
+        self.weights = right.sum(0) / valid.sum(1, keepdim=True).clamp(min=1)
+        self.usable = (targets.sum(1) >= _LEAST_SHARE * classes.sum(0)).all(1)
+        return self
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Joined features as from `join_groups`, then votes and validity with windows first.

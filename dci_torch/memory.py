@@ -1,0 +1,82 @@
+"""The one cache of computed tensors. Its keys follow from what is called, and with what."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+from torch import Tensor, nn
+
+from dci_torch.fitted import Fitted
+from dci_torch.storage import Tensors, digest, remember
+
+Part = TypeVar("Part", bound=Fitted)
+_LIBRARIES = ("torch", "numpy", "scipy", "mne", "scikit-learn", "faiss-cpu", "PyWavelets")
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Results are kept in `folder`. Without one, everything is computed."""
+
+    folder: str | Path | None = None
+
+    def __bool__(self) -> bool:
+        return self.folder is not None
+
+    def call(self, function: Callable[..., Tensors], *args: Any) -> Tensors:
+        """`function(*args)`, which may depend only on them and on the object it is a method of."""
+        return self._recall(function, args, lambda: function(*args))
+
+    def fit(self, part: Part, *args: Any) -> Part:
+        """`part.fit(*args)`, or the state that this gave before."""
+        fit: Any = part.fit
+
+        def state() -> Tensors:
+            fit(*args)
+            return part.state_dict()
+
+        found = self._recall(fit, args, state)
+        if self:
+            part.load_state_dict(found)
+        return part
+
+    def _recall(self, function: Any, args: tuple[Any, ...], run: Callable[[], Tensors]) -> Tensors:
+        if self.folder is None:
+            return run()
+        owner = getattr(function, "__self__", None)
+        leaves = list(_leaves((function.__qualname__, owner, args)))
+        device = next((leaf.device for leaf in leaves if isinstance(leaf, Tensor)), "cpu")
+        found = remember(Path(self.folder), digest(code_version(), device, *leaves), run)
+        return {name: tensor.to(device) for name, tensor in found.items()}
+
+
+def _leaves(value: Any) -> Iterator[object]:
+    """All that makes up a value, down to arrays, files and plain values."""
+    if isinstance(value, Memory):
+        return
+    if isinstance(value, nn.Module):
+        options = {k: v for k, v in vars(value).items() if k[0] != "_" and k != "training"}
+        yield type(value).__qualname__
+        yield from _leaves((options, value._buffers, value._modules))
+    elif getattr(value, "identity", None):  # a recording, whose samples are not at hand
+        yield from _leaves(value.identity)
+    elif is_dataclass(value):
+        yield type(value).__qualname__
+        yield from _leaves([getattr(value, field.name) for field in fields(value)])
+    elif isinstance(value, Mapping):
+        yield from _leaves(list(value.items()))
+    elif isinstance(value, list | tuple):
+        yield len(value)
+        for item in value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+@cache
+def code_version() -> str:
+    """A hash of this package and its libraries' versions: new code must not meet old results."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return digest(*files, *map(version, _LIBRARIES))

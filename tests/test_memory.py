@@ -1,0 +1,35 @@
+"""The cache's keys follow from whatever can change a result."""
+
+import pytest
+import torch
+
+from dci_torch import memory
+from dci_torch.memory import Memory
+from dci_torch.voting.examples import Examples
+from dci_torch.voting.voters import Voters
+from tests.synthetic import features, ring
+
+
+def test_every_option_and_input_is_part_of_the_key(tmp_path):
+    x, y, runs = features()
+
+    def entries(heads=("lda",), y=y, blocks=None, seed=0):
+        examples, rows = Examples.check(x, y, blocks), torch.from_numpy(ring())
+        kept = Memory(tmp_path).fit(Voters(heads), examples, rows, True, seed)
+        assert kept.train_votes.equal(Voters(heads).fit(examples, rows, True, seed).train_votes)
+        return len(list(tmp_path.iterdir()))
+
+    assert [entries(), entries()] == [1, 1]
+    assert [entries(y=y[::-1]), entries(blocks=runs), entries(seed=1)] == [2, 3, 4]
+    assert [entries([{"name": "elm", "ridge": ridge}]) for ridge in (1, 2, 2)] == [5, 6, 6]
+
+
+@pytest.mark.parametrize("changed", ["library", "linalg.py"])
+def test_other_code_gives_another_key(changed, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "__file__", tmp_path / "memory.py")
+    before = memory.code_version.__wrapped__()
+    if changed == "library":
+        monkeypatch.setattr(memory, "version", lambda name: "0")
+    else:
+        (tmp_path / changed).write_text("pass")
+    assert memory.code_version.__wrapped__() != before
