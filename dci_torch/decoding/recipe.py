@@ -22,6 +22,7 @@ from dci_torch.features.conditioning import Preprocess
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.dag import DAGClassifier
 from dci_torch.models.dci import PAPER_RULE, DCIClassifier
+from dci_torch.models.robust import RobustClassifier
 from dci_torch.models.screening import ScreeningClassifier
 from dci_torch.models.static import StaticClassifier
 from dci_torch.studies.groups import RULES, find_channels, make_groups
@@ -29,7 +30,8 @@ from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 
 MODELS: dict[str, Callable[..., ChannelClassifier]] = {
-    "robust": DCIClassifier,
+    "robust": RobustClassifier,
+    "dci": DCIClassifier,
     "paper": partial(DCIClassifier, **PAPER_RULE),
     "static": StaticClassifier,
     "dag": DAGClassifier,
@@ -66,35 +68,21 @@ class Recipe:
         return split_spec(self.model)[0]
 
     def front_end(self, study: Study) -> FrontEnd:
-        features = self.features
-        if features == "auto":
-            features = "covariance" if self.name == "robust" else "wavelet"
+        model = build("model", self.model, MODELS)
+        features = model.usual_features() if self.features == "auto" else self.features
+        usual_rule, usual_size = model.usual_groups(len(study.channels))
         rule, options = split_spec(self.groups)
         if options.get("size") is None:
-            options["size"] = self._usual_size(len(study.channels))
+            options["size"] = usual_size
         rules = {
             name: partial(make_groups, study.channels, name, positions=study.positions)
             for name in RULES
         }
-        groups = build(
-            "groups", {"name": self._usual_rule() if rule == "auto" else rule, **options}, rules
-        )
+        groups = build("groups", {"name": usual_rule if rule == "auto" else rule, **options}, rules)
         members = tuple(map(tuple, groups.tolist()))
         return FrontEnd(
             study.channels, study.sfreq, members, features, self.windows, self.preprocess
         )
-
-    def _usual_rule(self) -> str:
-        selector = split_spec(split_spec(self.model)[1].get("selector", ""))[0]
-        if self.name == "dag" or (self.name == "static" and selector != "de"):
-            return "single"
-        return "nearest" if self.name == "screening" else "grid"
-
-    def _usual_size(self, n_channels: int) -> int:
-        if self.name != "robust":
-            return 4
-        # On a small cap, large groups would all fail with one electrode.
-        return min(5, (n_channels + 2) // 3)
 
     def make_model(self, front: FrontEnd, memory: str | None = None) -> ChannelClassifier:
         """An unfitted model, with its options checked."""
@@ -103,6 +91,8 @@ class Recipe:
             options["selector"] = _with_indices("selector", options["selector"], front.channels)
         model = build("model", options, MODELS)
         takes = model.get_params()
+        if "left" in takes and takes["left"] is None:
+            model.set_params(left=list(left_and_mirrored(front.channels)))
         if front.feature.grouped and "grouped" not in takes and len(front.groups[0]) > 1:
             raise InputError(
                 f"model={self.name} reads channels one by one, and these features describe "
@@ -124,10 +114,8 @@ def _with_indices(option: str, spec: Spec, channels: tuple[str, ...]) -> dict[st
     for key in ("channels", "left"):
         if (names := options.get(key)) is not None:
             options[key] = find_channels(f"{option}.{key}", names, channels)
-    sides = left_and_mirrored(channels)
-    if name == "screening" and options.get("left") is None:
-        options["left"] = list(sides)
     if name == "asymmetry":
+        sides = left_and_mirrored(channels)
         named = [
             find_channels("selector.pairs", pair, channels) for pair in options.get("pairs") or []
         ]

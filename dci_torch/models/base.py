@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -50,6 +50,16 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
     network_: Fitted
     classes_: np.ndarray
     shape_: tuple[int, int]
+    # Whether the model exists to read few channels, so that the share left unread is a result.
+    saves_work: ClassVar[bool] = False
+
+    def usual_features(self) -> str:
+        """The features that a recipe gives this model, unless the user chooses."""
+        return "wavelet"
+
+    def usual_groups(self, n_channels: int) -> tuple[str, int]:
+        """Likewise the rule and the size of its groups."""
+        return "grid", 4
 
     def _build(self) -> Fitted:
         """Check the options, and return an unfitted network."""

@@ -23,6 +23,7 @@ class DAGClassifier(ChannelClassifier):
     """
 
     network_: DAGNetwork
+    saves_work = True
 
     def __init__(
         self,
@@ -44,6 +45,9 @@ class DAGClassifier(ChannelClassifier):
     def layers_(self) -> np.ndarray:
         """(n_channels,) each channel's layer in the graph; 0 is the root."""
         return self.network_.layer.cpu().numpy()
+
+    def usual_groups(self, n_channels: int) -> tuple[str, int]:
+        return "single", 4
 
     def _build(self) -> DAGNetwork:
         check_number("model.threshold", self.threshold, 0, 1)

@@ -42,6 +42,7 @@ class ScreeningClassifier(ChannelClassifier):
     """
 
     network_: ScreeningNetwork
+    saves_work = True
 
     def __init__(
         self,
@@ -62,6 +63,9 @@ class ScreeningClassifier(ChannelClassifier):
         self.n_channels, self.channels = n_channels, channels
         self.threshold, self.idling = threshold, idling
         self.smoothing, self.heads, self.seed, self.memory = smoothing, heads, seed, memory
+
+    def usual_groups(self, n_channels: int) -> tuple[str, int]:
+        return "nearest", 4
 
     def _build(self) -> ScreeningNetwork:
         check_choice("model.idling", self.idling, ("none", "single", "twin"))

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dci_torch.errors import Spec, check_choice, check_count
+from dci_torch.errors import Spec, check_choice, check_count, split_spec
 from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
@@ -64,6 +64,10 @@ class StaticClassifier(ChannelClassifier):
     @property
     def needs_signal(self) -> bool:
         return self.selector is not None and make_selector(self.selector).needs_signal
+
+    def usual_groups(self, n_channels: int) -> tuple[str, int]:
+        # The DCI paper runs its differential evolution over groups.
+        return "grid" if split_spec(self.selector or "")[0] == "de" else "single", 4
 
     def _build(self) -> StaticNetwork:
         check_choice("model.fusion", self.fusion, ("vote", "concatenate"))
