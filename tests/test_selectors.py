@@ -8,8 +8,10 @@ from sklearn.pipeline import make_pipeline
 
 from dci_torch import DAGClassifier, DCIClassifier, InputError, ScreeningClassifier
 from dci_torch.models import graph
-from dci_torch.selectors import SELECTORS, make_selector
+from dci_torch.selectors import SELECTORS, choose_channels, make_selector
+from dci_torch.selectors.gumbel import distinct_choices
 from dci_torch.selectors.wrappers import Exhaustive
+from dci_torch.voting.examples import Examples
 from tests.synthetic import features, ring
 
 PLANTED = [3, 8]
@@ -62,6 +64,50 @@ def test_exhaustive_search_equals_a_plain_loop():
 
     best = max(map(accuracy, itertools.combinations(range(7), 3)))
     assert accuracy(Exhaustive(3).fit(x, y).subset_) == best
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_swarms_front_is_that_of_all_subsets(seed):
+    x, y, _ = features(300, 9, gap=0.3, seed=seed)
+    votes = DCIClassifier().fit(x, y).train_votes_
+    support = (np.eye(3)[votes] * (votes == y[:, None, None]).mean(0)[..., None]).sum(2)
+
+    def accuracy(subset):
+        return (support[:, list(subset)].sum(1).argmax(1) == y).mean()
+
+    front = {}
+    for size in range(1, 10):
+        best = max(map(accuracy, itertools.combinations(range(9), size)))
+        if best > max(front.values(), default=0):
+            front[size] = best
+    swarm = make_selector("pareto_swarm", 4).fit(x, y)
+    assert {len(subset): accuracy(subset) for subset, _ in swarm.front_} == front
+    assert [point.accuracy for point in swarm.front_] == pytest.approx(list(front.values()))
+    assert len(swarm.subset_) == max(size for size in front if size <= 4)
+
+
+def test_the_swarm_takes_no_more_channels_than_help():
+    x, y, _ = features(planted=[5], gap=20)
+    assert make_selector("pareto_swarm", 4).fit(x, y).subset_.tolist() == [5]
+
+
+def test_gumbel_finds_channels_that_tell_only_together():
+    x, _, _ = features(900, 8, 1, planted=[])
+    y = x[:, 2, 0] * x[:, 6, 0] > 0
+    assert sorted(make_selector("gumbel", 2).fit(x, y).subset_) == [2, 6]
+
+
+def test_gumbel_chooses_no_channel_twice():
+    x, y, _ = features(planted=[5], gap=3)
+    subset = make_selector({"name": "gumbel", "penalty": 0}, 4).fit(x, y).subset_
+    assert 5 in subset and len(set(subset)) == 4
+    assert distinct_choices(torch.tensor([[0.6, 0.1, 0.3], [0.9, 0.1, 0]])).tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("spec", ["fisher", "forward", {"name": "manual", "channels": PLANTED}])
+def test_one_function_serves_filters_wrappers_and_experts(spec):
+    x, y, _ = features(600, 10, planted=PLANTED)
+    assert sorted(choose_channels(spec, 2, Examples.check(x, y), heads=["lda"])) == PLANTED
 
 
 def test_manual_random_and_refusals():

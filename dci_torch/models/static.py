@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import Spec, check_choice, check_count, split_spec
+from dci_torch.features.statistics import Statistics
 from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
-from dci_torch.selectors import make_selector
-from dci_torch.selectors.base import Candidates
+from dci_torch.selectors import choose_channels, make_selector
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples, as_features
 from dci_torch.voting.history import History
@@ -63,7 +63,12 @@ class StaticClassifier(ChannelClassifier):
 
     @property
     def needs_signal(self) -> bool:
-        return self.selector is not None and make_selector(self.selector).needs_signal
+        return self.statistics is not None
+
+    @property
+    def statistics(self) -> Statistics | None:
+        """What describes the signal for the selector; None if it judges by features."""
+        return None if self.selector is None else make_selector(self.selector).statistics
 
     def usual_groups(self, n_channels: int) -> tuple[str, int]:
         # The DCI paper runs its differential evolution over groups.
@@ -75,7 +80,7 @@ class StaticClassifier(ChannelClassifier):
         if self.selector is not None:
             most = 1e6 if self.groups is None else len(self.groups)
             check_count("model.n_channels", self.n_channels, most=most)
-            make_selector(self.selector)
+            self.statistics  # noqa: B018  (it checks the selector and its band)
         return StaticNetwork(self.heads)
 
     @torch.no_grad()
@@ -88,7 +93,7 @@ class StaticClassifier(ChannelClassifier):
         overlap: int = 0,
         statistics: Any = None,
     ) -> Self:
-        """statistics: (n_windows, n_channels, n_channels + 1), from `signal_statistics`.
+        """statistics: (n_windows, n_channels, n_channels + 3), from `self.statistics`.
 
         Only the selectors that judge the signal itself need it.
         """
@@ -100,20 +105,23 @@ class StaticClassifier(ChannelClassifier):
     def _fit(self, examples: Examples, statistics: Tensor | None = None) -> None:
         """statistics: as in `fit`."""
         grouping = Grouping.check(self.groups, examples.features, self.grouped)
-        subset, memory = np.arange(len(grouping.rows)), Memory(self.memory)
+        subset = np.arange(len(grouping.rows))
         if self.selector is not None:
-
-            def voters() -> Voters:
-                return memory.fit(Voters(self.heads), examples, grouping.rows, True, self.seed)
-
-            candidates = Candidates.of(examples, grouping, voters, statistics)
-            selector = make_selector(self.selector, self.n_channels, self.seed)
-            subset = selector.select(candidates).subset_
+            subset = choose_channels(
+                self.selector,
+                self.n_channels,
+                examples,
+                statistics,
+                grouping=grouping,
+                heads=self.heads,
+                seed=self.seed,
+                memory=self.memory,
+            )
         chosen = examples.on_device(subset)
         rows, members = grouping.rows[chosen], grouping.members[chosen]
         if self.fusion == "concatenate":
             rows, members = rows.cpu().unique()[None].to(rows.device), members.amax(0, keepdim=True)
-        memory.fit(self.network_.voters, examples, rows, False, self.seed)
+        Memory(self.memory).fit(self.network_.voters, examples, rows, False, self.seed)
         self.network_.subset, self.network_.members = chosen, members
 
     def _decide(self, features: Tensor, past: History) -> Tensors:

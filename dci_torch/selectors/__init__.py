@@ -1,24 +1,37 @@
 """Static channel selectors, each a scikit-learn transformer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
 
 from dci_torch.errors import InputError, Spec, build, check_count, split_spec
-from dci_torch.selectors import embedded, evolution, filters, wrappers
+from dci_torch.features.statistics import Statistics
+from dci_torch.heads import PAPER_HEADS
+from dci_torch.memory import Memory
+from dci_torch.selectors import embedded, evolution, filters, patterns, separation, wrappers
 from dci_torch.selectors.base import Candidates, Selector
+from dci_torch.selectors.gumbel import Gumbel
+from dci_torch.selectors.pareto import ParetoSwarm
 from dci_torch.storage import digest
+from dci_torch.voting.examples import Examples
+from dci_torch.voting.voters import Grouping, Voters
 
 FILTERS: dict[str, Callable[..., Selector]] = {
     "variance": filters.Variance,
     "variance_difference": filters.VarianceDifference,
     "entropy": filters.Entropy,
     "fisher": filters.Fisher,
+    "fisher_tdp": filters.FisherTDP,
     "mutual_information": filters.MutualInformation,
-    "csp_rank": filters.CSPRank,
-    "csp_l1": filters.CSPL1,
+    "csp_rank": patterns.CSPRank,
+    "csp_l1": patterns.CSPL1,
+    "sparse_csp": patterns.SparseCSP,
+    "robust_csp": patterns.RobustCSP,
+    "bhattacharyya": separation.Bhattacharyya,
+    "rayleigh": separation.Rayleigh,
+    "riemann": separation.Riemann,
     "pca": filters.PCA,
     "asymmetry": filters.Asymmetry,
 }
@@ -29,6 +42,7 @@ WRAPPERS: dict[str, Callable[..., Selector]] = {
     "de": evolution.DifferentialEvolution,
     "genetic": evolution.Genetic,
     "particle_swarm": evolution.ParticleSwarm,
+    "pareto_swarm": ParetoSwarm,
 }
 
 
@@ -48,14 +62,18 @@ class Hybrid(Selector):
 
     @property
     def needs_signal(self) -> bool:  # type: ignore[override]
-        return build("selector.filter", self.filter, FILTERS).needs_signal
+        return self.statistics is not None
+
+    @property
+    def statistics(self) -> Statistics | None:
+        return build("selector.filter", self.filter, FILTERS).statistics
 
     def order(self, candidates: Candidates, size: int) -> Tensor:
         length = self.shortlist or 2 * size
         check_count("selector.shortlist", length, size)
-        first = build("selector.filter", self.filter, FILTERS)
+        first = _seeded(build("selector.filter", self.filter, FILTERS), self.filter, self.seed)
         second = _seeded(build("selector.wrapper", self.wrapper, WRAPPERS), self.wrapper, self.seed)
-        shortlist = first.order(candidates, length)[:length]
+        shortlist = first.order(candidates, min(length, len(candidates)))[:length]
         return shortlist[second.order(candidates.only(shortlist), size)]
 
 
@@ -92,6 +110,7 @@ SELECTORS: dict[str, Callable[..., Selector]] = {
     **WRAPPERS,
     "svm_rfe": embedded.SVMRFE,
     "zero_norm": embedded.ZeroNorm,
+    "gumbel": Gumbel,
     "hybrid": Hybrid,
     "manual": Manual,
     "random": Random,
@@ -102,6 +121,33 @@ def make_selector(spec: Spec, n_channels: int = 8, seed: int = 0) -> Selector:
     """The selector that `spec` names: "fisher", or {"name": "de", "iterations": 100}."""
     selector = _seeded(build("selector", spec, SELECTORS), spec, seed)
     return selector if isinstance(selector, Manual) else selector.set_params(n_channels=n_channels)
+
+
+def choose_channels(
+    selector: Spec,
+    n_channels: int,
+    examples: Examples,
+    statistics: Tensor | None = None,
+    *,
+    grouping: Grouping | None = None,
+    heads: Sequence[Spec] = PAPER_HEADS,
+    seed: int = 0,
+    memory: str | None = None,
+) -> np.ndarray:
+    """(n_chosen,) indices of the channels that `selector` takes, the best first if it ranks them.
+
+    `examples` are training windows with a row of features for each channel. With a `grouping`, the
+    indices are those of its groups. Only wrappers use the `heads`, whose votes `memory` can keep.
+    statistics: (n_windows, n_channels, n_channels + 3), from `make_selector(selector).statistics`
+    unless that is None.
+    """
+    groups = grouping or Grouping.check(None, examples.features)
+
+    def voters() -> Voters:
+        return Memory(memory).fit(Voters(heads), examples, groups.rows, True, seed)
+
+    candidates = Candidates.of(examples, groups, voters, statistics)
+    return make_selector(selector, n_channels, seed).select(candidates).subset_
 
 
 def _seeded(selector: Selector, spec: Spec, seed: int) -> Selector:

@@ -13,10 +13,15 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from dci_torch.errors import InputError, check_count
-from dci_torch.features.statistics import signal_statistics
+from dci_torch.features.statistics import Band, Statistics
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.voting.examples import Examples
 from dci_torch.voting.voters import Grouping, Scaler, Voters, ballots
+
+_NO_STATISTICS = (
+    "This selector judges the signal itself. "
+    "Pass statistics=model.statistics(windows, sfreq) to fit."
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Candidates:
 
     `rows`, `channels` and `groups` are (n,): each candidate's row of the features, its channel,
     and its group among the `voters`. Those are fitted out of fold, and only if a wrapper asks.
-    `statistics` is that of `signal_statistics`, for all channels.
+    `statistics` is that of `Statistics` or `signal_statistics`, for all channels.
     """
 
     examples: Examples
@@ -43,7 +48,7 @@ class Candidates:
         voters: Callable[[], Voters],
         statistics: Tensor | None,
     ) -> "Candidates":
-        """statistics: (n_windows, n_channels, n_channels + 1)."""
+        """statistics: (n_windows, n_channels, n_channels + 1 or 3)."""
         every = examples.on_device(np.arange(len(grouping.rows)))
         return cls(
             examples, grouping.rows[:, 0], grouping.leaders, every, cache(voters), statistics
@@ -87,12 +92,17 @@ class Candidates:
         """(n_windows, n), of the signal."""
         return self._signal()[..., -1]
 
+    @property
+    def time_domain(self) -> Tensor:
+        """(n_windows, n, 3) variances of the signal and its first two derivatives."""
+        signal = self._signal()
+        if self.statistics is None or signal.shape[2] != self.statistics.shape[1] + 3:
+            raise InputError(_NO_STATISTICS)
+        return torch.cat([self.variances[..., None], signal[..., -3:-1]], -1)
+
     def _signal(self) -> Tensor:
         if self.statistics is None:
-            raise InputError(
-                "This selector judges the signal itself. "
-                "Pass statistics=signal_statistics(windows) to fit."
-            )
+            raise InputError(_NO_STATISTICS)
         return self.statistics[:, self.channels].nan_to_num(0)
 
     def support(self) -> Tensor:
@@ -114,8 +124,13 @@ class Selector(TransformerMixin, BaseEstimator):
     def __init__(self, n_channels: int = 8) -> None:
         self.n_channels = n_channels
 
+    @property
+    def statistics(self) -> Statistics | None:
+        """What describes the signal for this selector; None if it judges by features."""
+        return Statistics() if self.needs_signal else None
+
     def order(self, candidates: Candidates, size: int) -> Tensor:
-        """At least `size` indices of candidates, best first."""
+        """Indices of candidates, best first. The first `size` are chosen."""
         raise NotImplementedError
 
     def select(self, candidates: Candidates) -> Self:
@@ -127,11 +142,14 @@ class Selector(TransformerMixin, BaseEstimator):
         return self
 
     @torch.no_grad()
-    def fit(self, X: Any, y: Any, blocks: Any = None) -> Self:
-        """y: (n_windows,). blocks: (n_windows,) units that a wrapper's inner folds hold out."""
+    def fit(self, X: Any, y: Any, blocks: Any = None, sfreq: float | None = None) -> Self:
+        """y: (n_windows,). blocks: (n_windows,) units that a wrapper's inner folds hold out.
+
+        A selector with a `band` needs the sampling rate, `sfreq`.
+        """
         examples = Examples.check(X, y, blocks)
         grouping = Grouping.check(None, examples.features)
-        statistics = signal_statistics(examples.features) if self.needs_signal else None
+        statistics = self.statistics(examples.features, sfreq) if self.statistics else None
 
         def voters() -> Voters:
             return Voters(PAPER_HEADS).fit(examples, grouping.rows, True, 0)
@@ -144,6 +162,19 @@ class Selector(TransformerMixin, BaseEstimator):
         if np.shape(X)[1] != self.n_features_in_:
             raise InputError(f"X has {np.shape(X)[1]} channels; fitting saw {self.n_features_in_}.")
         return (X if isinstance(X, Tensor) else np.asarray(X))[:, self.subset_]
+
+
+class BandSelector(Selector):
+    """Judges the signal within `band`, such as (8, 30) Hz. With None it is not filtered."""
+
+    needs_signal = True
+
+    def __init__(self, n_channels: int = 8, band: Band = None) -> None:
+        self.n_channels, self.band = n_channels, band
+
+    @property
+    def statistics(self) -> Statistics:
+        return Statistics.of(self.band)
 
 
 def descending(scores: Tensor) -> Tensor:

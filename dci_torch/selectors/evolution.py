@@ -1,10 +1,14 @@
 """Wrappers that evolve a population of subsets."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dci_torch.errors import check_count
-from dci_torch.selectors.wrappers import Fitness, Wrapper
+from dci_torch.selectors.wrappers import Wrapper
 
+# From (n_subsets, size) candidate indices to (n_subsets,) scores; the higher the better.
+Score = Callable[[np.ndarray], np.ndarray]
 _REDEAL_EVERY = 20
 
 
@@ -15,11 +19,11 @@ class _Evolution(Wrapper):
         self.n_channels, self.seed = n_channels, seed
         self.population, self.iterations = population, iterations
 
-    def evolve(self, fitness: Fitness, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    def evolve(self, fitness: Score, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
         """Return (n_subsets, size) subsets that include the best one met."""
         raise NotImplementedError
 
-    def search(self, fitness: Fitness, n: int, size: int) -> np.ndarray:
+    def search(self, fitness: Score, n: int, size: int) -> np.ndarray:
         check_count("selector.population", self.population, 4, 10_000)
         check_count("selector.iterations", self.iterations)
         if size == n:
@@ -35,7 +39,7 @@ class DifferentialEvolution(_Evolution):
     to time, with the best subset's channels kept apart and in the population.
     """
 
-    def evolve(self, fitness: Fitness, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    def evolve(self, fitness: Score, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
         slots, shape = np.arange(size), (self.population, size)
         lengths = np.bincount(np.arange(n) % size)
         best = rng.permutation(n)[:size]
@@ -68,7 +72,7 @@ def _top(keys: np.ndarray, size: int) -> np.ndarray:
 class Genetic(_Evolution):
     """Tournaments pick parents; a child keeps what they share, and fills up from either."""
 
-    def evolve(self, fitness: Fitness, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    def evolve(self, fitness: Score, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
         shape = (self.population, n)
         subsets = _top(rng.random(shape), size)
         for _ in range(self.iterations):
@@ -86,7 +90,7 @@ class Genetic(_Evolution):
 class ParticleSwarm(_Evolution):
     """A particle has a coordinate for each candidate, and stands for those with the highest."""
 
-    def evolve(self, fitness: Fitness, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    def evolve(self, fitness: Score, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
         shape, members = (self.population, n), np.arange(self.population)
         positions, velocities = rng.random(shape), np.zeros(shape)
         bests, scores = positions.copy(), fitness(_top(positions, size))

@@ -7,10 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from dci_torch.errors import InputError, check_count
+from dci_torch.errors import InputError
 from dci_torch.heads.gaussian import LDA
-from dci_torch.linalg import whitening
-from dci_torch.selectors.base import Candidates, Selector, descending, in_turn
+from dci_torch.selectors.base import BandSelector, Candidates, Selector, descending, in_turn
+from dci_torch.selectors.covariances import eigh, others
+from dci_torch.selectors.patterns import CSPL1, CSPRank  # noqa: F401  (released under this path)
 
 
 class _Targeted(Selector):
@@ -40,7 +41,7 @@ class VarianceDifference(_Targeted):
 
     def order(self, candidates: Candidates, size: int) -> Tensor:
         own = candidates.class_means(candidates.variances)
-        return self._rank(candidates, (own - _others(own)).abs())
+        return self._rank(candidates, (own - others(own)).abs())
 
 
 class Entropy(_Targeted):
@@ -48,11 +49,6 @@ class Entropy(_Targeted):
 
     def order(self, candidates: Candidates, size: int) -> Tensor:
         return self._rank(candidates, candidates.class_means(candidates.entropies))
-
-
-def _others(by_class: Tensor) -> Tensor:
-    """For each class, the mean of the other classes. by_class: (n_classes, ...)."""
-    return (by_class.sum(0) - by_class) / (len(by_class) - 1)
 
 
 def fisher_ratio(candidates: Candidates, values: Tensor) -> Tensor:
@@ -66,6 +62,24 @@ class Fisher(Selector):
 
     def order(self, candidates: Candidates, size: int) -> Tensor:
         return descending(fisher_ratio(candidates, candidates.features).sum(-1))
+
+
+def log_powers(powers: Tensor) -> Tensor:
+    """powers: (n_windows, ...). Where a channel is dead it gets its mean, which tells no class."""
+    logs = powers.log().where(powers > 0, torch.nan)
+    return logs.where(powers > 0, logs.nanmean(0)).nan_to_num(0)
+
+
+class FisherTDP(BandSelector):
+    """Fisher's criterion on time-domain parameters: log variances of a signal and two derivatives.
+
+    It is their scatter between the classes over that within, each summed over the three.
+    """
+
+    def order(self, candidates: Candidates, size: int) -> Tensor:
+        parameters = log_powers(candidates.time_domain)
+        own_mean = candidates.class_means(parameters)[candidates.examples.truth]
+        return descending(own_mean.var(0).sum(-1) / (parameters - own_mean).var(0).sum(-1))
 
 
 class MutualInformation(Selector):
@@ -102,48 +116,13 @@ def _symbols(candidates: Candidates) -> Tensor:
     return 3 * winner[..., 0] + 3 * rank // x.shape[1]
 
 
-class _SpatialPatterns(Selector):
-    """Uses `n_filters` common spatial patterns for each class, against the other classes."""
-
-    needs_signal = True
-
-    def __init__(self, n_channels: int = 8, n_filters: int = 1) -> None:
-        self.n_channels, self.n_filters = n_channels, n_filters
-
-    def _filters(self, candidates: Candidates) -> Tensor:
-        """(n_classes × n_filters, n) absolute coefficients, of unit length."""
-        check_count("selector.n_filters", self.n_filters)
-        covariances = candidates.covariances
-        power = candidates.variances.mean(1).clamp(min=1e-30)
-        own = candidates.class_means(covariances / power[:, None, None])
-        white = whitening(own + _others(own), 1e-3)
-        vectors = torch.linalg.eigh((white @ own @ white.mT).cpu()).eigenvectors.to(white.device)
-        filters = (vectors.flip(-1).mT @ white)[:, : self.n_filters].transpose(0, 1).flatten(0, 1)
-        return filters.abs() / filters.norm(dim=1, keepdim=True)
-
-
-class CSPRank(_SpatialPatterns):
-    """Each spatial filter in turn gives the channel with its next largest coefficient."""
-
-    def order(self, candidates: Candidates, size: int) -> Tensor:
-        return in_turn(self._filters(candidates).argsort(stable=True, descending=True))
-
-
-class CSPL1(_SpatialPatterns):
-    """The largest ℓ1 norm of a channel's coefficients, over all spatial filters."""
-
-    def order(self, candidates: Candidates, size: int) -> Tensor:
-        return descending(self._filters(candidates).sum(0))
-
-
 class PCA(Selector):
     """Each principal component in turn gives the channel that loads on it most. Reads no label."""
 
     needs_signal = True
 
     def order(self, candidates: Candidates, size: int) -> Tensor:
-        vectors = torch.linalg.eigh(candidates.covariances.mean(0).cpu()).eigenvectors
-        loadings = vectors.flip(-1).T.abs().to(candidates.rows.device)
+        loadings = eigh(candidates.covariances.mean(0))[1].flip(-1).T.abs()
         return in_turn(loadings.argsort(stable=True, descending=True))
 
 

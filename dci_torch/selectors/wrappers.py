@@ -29,15 +29,25 @@ class Fitness:
 
     def __call__(self, subsets: np.ndarray) -> np.ndarray:
         """subsets: (n_subsets, size) candidate indices -> (n_subsets,) scores."""
+        masks = np.zeros((len(subsets), len(self.leads)), bool)
+        np.put_along_axis(masks, subsets, True, axis=1)
+        return self.of_masks(masks)
+
+    def of_masks(self, masks: np.ndarray) -> np.ndarray:
+        """masks: (n_subsets, n) booleans, for subsets of any size -> (n_subsets,) scores."""
         n, n_rivals, n_windows = self.leads.shape
-        index, scores = torch.from_numpy(subsets).to(self.leads.device), []
-        for part in chunks(len(index), n_rivals * n_windows + n, index.device):
-            masks = self.leads.new_zeros(len(index[part]), n).scatter_(1, index[part], 1.0)
-            lead = (masks @ self.leads.flatten(1)).view(-1, n_rivals, n_windows).amin(1)
-            # The mean lead is worth less than one window: it only breaks ties.
-            margin = lead.mean(1).double() / (2.1 * self.scale * index.shape[1])
+        chosen, scores = torch.from_numpy(masks).to(self.leads.device), []
+        for part in chunks(len(chosen), n_rivals * n_windows + n, chosen.device):
+            own = chosen[part].float()
+            lead = (own @ self.leads.flatten(1)).view(-1, n_rivals, n_windows).amin(1)
+            # The mean lead is worth less than half a window: it only breaks ties.
+            margin = lead.mean(1).double() / (2.1 * self.scale * own.sum(1).double().clamp(min=1))
             scores.append((lead.sign_().clamp_(min=0).sum(1) + margin) / n_windows)
         return torch.cat(scores).cpu().numpy()
+
+    def accuracy(self, scores: np.ndarray) -> np.ndarray:
+        """scores: (n_subsets,) -> the same without what breaks their ties."""
+        return np.round(scores * self.leads.shape[-1]) / self.leads.shape[-1]
 
 
 class Wrapper(Selector):

@@ -1,0 +1,3 @@
+name: pareto_swarm
+population: 50
+iterations: 600
