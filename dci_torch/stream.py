@@ -1,6 +1,6 @@
 """Decisions from a live signal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,14 +39,14 @@ class Stream:
     def __init__(
         self,
         decoder: Decoder,
-        channels: Sequence[str] | None = None,
+        channels: Iterable[str] | None = None,
         sfreq: float | None = None,
         subject: str | None = None,
     ) -> None:
         if decoder.recentre:
             raise InputError("A stream cannot see later windows. Train with recentre=false.")
         self.front, self.model = decoder.front, decoder.model_for(subject)
-        self.channels = tuple(channels or decoder.input_channels)
+        self.channels = tuple(map(str, decoder.input_channels if channels is None else channels))
         self.sfreq = sfreq or decoder.input_sfreq
         check_number("sfreq", self.sfreq, LOWEST_RATE, HIGHEST_RATE)
         standard = scalp_channels(self.channels, {})
