@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,10 +76,14 @@ def test_selectors_resume_after_an_interruption(experiment, monkeypatch):
     assert {"seconds", "stability", "p against robust"} <= set(table)
 
 
-def test_fractal(experiment):
+def test_fractal(experiment, tmp_path):
+    # A rhythm without noise has a low dimension, and noise fills every dimension it is given.
+    for path in tmp_path.glob("study/*-closed.fif"):
+        rhythm = mne.io.read_raw(path, preload=True, verbose="error")
+        rhythm.filter(9.5, 10.5, verbose="error").save(path, overwrite=True, verbose="error")
     table = experiment("fractal", "experiment.rest=open", "experiment.max_dimension=4")
     assert table.set_index("feature").loc["sub-band power", "top five"] > 0.95
-    assert table.set_index("feature").loc["correlation dimension", "all channels"] >= 0.4
+    assert table.set_index("feature").loc["correlation dimension", "all channels"] > 0.9
 
 
 def test_the_papers_study(experiment, tmp_path):
