@@ -1,35 +1,42 @@
 """A run's claim on its output folder."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from dci_torch.errors import InputError, check_flag
 
+# Patterns of all that a run may write. Any other file in `out` is the user's, and stays.
 _RESULTS = (
     "metrics.json",
     "predictions.csv",
+    "recordings.csv",
     "model.ckpt",
     "report.html",
     "results.csv",
     "config.yaml",
-    "figures",
+    "figures/*.svg",
 )
 
 
 @contextmanager
-def claim(out: Path, overwrite: bool, keep: Path | None = None) -> Iterator[Path]:
+def claim(
+    out: Path, overwrite: bool, keep: Path | None = None, data: object = None
+) -> Iterator[Path]:
     """Yield a hidden folder to write into. Its files move to `out` once all are there.
 
     A run that fails or is killed therefore leaves an earlier run's results as they were. `keep`
-    is a file in `out` that is an input of this run.
+    is a checkpoint that this run reads, and `data` its `data.root`.
     """
     check_flag("overwrite", overwrite)
     if out.exists() and not out.is_dir():
         raise InputError(f"out={out} is a file. Give a folder.")
+    if data and Path(str(data)).expanduser().resolve() in _results_in(out.resolve()):
+        raise InputError(f"data.root={data} has the name of a result in out. Choose a new out.")
     out.mkdir(parents=True, exist_ok=True)
     lock, staging = FileLock(out / ".lock"), out / ".unfinished"
     try:
@@ -37,7 +44,7 @@ def claim(out: Path, overwrite: bool, keep: Path | None = None) -> Iterator[Path
     except Timeout:
         raise InputError(f"out={out} is in use by another run. Choose a new out.") from None
     try:
-        earlier = [out / name for name in _RESULTS if (out / name).exists()]
+        earlier = _results_in(out)
         if earlier and not overwrite:
             raise InputError(
                 f"out={out} already holds {earlier[0].name}. "
@@ -45,20 +52,58 @@ def claim(out: Path, overwrite: bool, keep: Path | None = None) -> Iterator[Path
             )
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
-        yield staging
-        # The user may keep files of their own in figures/; a run writes only SVG there.
-        for path in [*earlier, *(out / "figures").glob("*.svg")]:
-            if path.is_file() and not (keep and path.samefile(keep)):
-                path.unlink()
-        for path in sorted(staging.rglob("*"), key=lambda path: path.name in _RESULTS):
-            if path.is_file():
-                target = out / path.relative_to(staging)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                path.replace(target)
+        try:
+            yield staging
+        except BaseException:
+            shutil.rmtree(staging, ignore_errors=True)
+            raise
+        _publish(staging, out, keep)
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
         with suppress(OSError):
             Path(lock.lock_file).unlink()
         lock.release()
         with suppress(OSError):
             out.rmdir()  # only if the run left nothing
+
+
+def _results_in(folder: Path) -> list[Path]:
+    return [path for pattern in _RESULTS for path in sorted(folder.glob(pattern)) if path.is_file()]
+
+
+def _publish(staging: Path, out: Path, keep: Path | None) -> None:
+    """Swap the old results for the new. If one cannot move, keep both runs whole."""
+    aside = out / ".replaced"
+    shutil.rmtree(aside, ignore_errors=True)
+    new = {path.relative_to(staging) for path in staging.rglob("*") if path.is_file()}
+    old = {path.relative_to(out) for path in _results_in(out) if not (keep and path.samefile(keep))}
+    old |= {name for name in new if (out / name).is_file()}
+    # The scores arrive last, so that whoever waits for them finds the rest.
+    arriving = sorted(new, key=lambda name: (name.name == "metrics.json", name))
+    try:
+        _move_all(
+            [(out / name, aside / name) for name in sorted(old)]
+            + [(staging / name, out / name) for name in arriving]
+        )
+    except OSError as error:
+        spare = next(path for n in count(1) if not (path := out / f"new-{n}").exists())
+        staging.rename(spare)
+        raise InputError(
+            f"{error.filename or out}: {error.strerror or error}. Is it open in another program? "
+            f"The earlier results are as they were, and this run's are in {spare}."
+        ) from None
+    for folder in (aside, staging):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    """Make every move from a source to a target, or none."""
+    done = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        raise
