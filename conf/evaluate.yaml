@@ -10,5 +10,11 @@ checkpoint: ???
 hydra:
   help:
     header: |
-      Apply a saved model to recordings, with or without labels.
-        python evaluate.py checkpoint=DIR/model.ckpt data=files data.root=night.edf out=DIR2
+      dci-evaluate: apply a saved model to recordings, with or without labels.
+
+      See how your recordings are understood (a manifest, a folder or one file):
+        ${program:evaluate} checkpoint=DIR data.root=night.edf dry_run=true
+      Decide a recording, and read DIR2/report.html:
+        ${program:evaluate} checkpoint=DIR data.root=night.edf out=DIR2
+      Score the model on a labelled study:
+        ${program:evaluate} checkpoint=DIR data.root=manifest.csv out=DIR2

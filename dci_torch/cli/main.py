@@ -1,5 +1,6 @@
 """The two programs. Nothing heavy is imported until the command line is known to be sound."""
 
+import io
 import json
 import logging
 import os
@@ -17,9 +18,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from dci_torch import __version__
 from dci_torch.errors import InputError
 
-_PATH_OPTION = re.compile(r"(out|checkpoint|data\.root|data\.montage)=(?!['\"]|null$)(.+)")
+_TEXT_OPTION = re.compile(r"(out|checkpoint|positive|data\.root|data\.montage)=(?!['\"]|null$)(.+)")
 
 
 def train() -> None:
@@ -37,8 +39,15 @@ def config_folder() -> Path:
 
 
 def _launch(program: str) -> None:
+    if "--version" in sys.argv:
+        print(f"dci_torch {__version__}")
+        return
+    _escape_unprintable()
+    # `${program:train}` in the help is the command as this user would type it.
+    form = "python {}.py" if sys.argv[0].endswith(".py") else "dci-{}"
+    OmegaConf.register_new_resolver("program", lambda name: form.format(name), replace=True)
     sweeping = bool({"-m", "--multirun"} & set(sys.argv))
-    sys.argv[1:] = [_quote_path(argument, sweeping) for argument in sys.argv[1:]]
+    sys.argv[1:] = [_quote_text(argument, sweeping) for argument in _with_data(sys.argv[1:])]
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Lightning would carry on
     try:
         hydra.main(str(config_folder()), program, version_base="1.3")(_job)()
@@ -46,9 +55,32 @@ def _launch(program: str) -> None:
         sys.exit("Interrupted.")
 
 
-def _quote_path(argument: str, sweeping: bool) -> str:
-    """Hydra's grammar rejects the accents and brackets in paths, and reads `01` as a number."""
-    match = _PATH_OPTION.fullmatch(argument)
+def _with_data(arguments: list[str]) -> list[str]:
+    """Let `data.root=` alone mean data=files, or data=bids for a BIDS folder."""
+    given = dict(argument.split("=", 1) for argument in arguments if "=" in argument)
+    own_config = {*arguments, *given} & {"--config-name", "-cn", "--config-path", "-cp"}
+    if "data.root" not in given or "data" in given or own_config:
+        return arguments
+    if given.get("experiment", "null") != "null":
+        config = config_folder() / "experiment" / f"{given['experiment']}.yaml"
+        if not config.is_file() or "override /data:" in config.read_text("utf-8"):
+            return arguments  # the experiment may bring its data
+    root = Path(given["data.root"].strip("'\"")).expanduser()
+    kind = "bids" if os.access(root / "dataset_description.json", os.F_OK) else "files"
+    # Hydra takes its overrides only in one unbroken row.
+    place = arguments.index(f"data.root={given['data.root']}")
+    return [*arguments[:place], f"data={kind}", *arguments[place:]]
+
+
+def _escape_unprintable() -> None:
+    """A log redirected on Windows has an encoding that lacks most of the world's letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _quote_text(argument: str, sweeping: bool) -> str:
+    """Hydra's grammar rejects the accents and brackets in names, and reads `01` as a number."""
+    match = _TEXT_OPTION.fullmatch(argument)
     if not match or (sweeping and "," in argument):
         return argument
     return "{}='{}'".format(match[1], match[2].rstrip("\\").replace("'", "\\'"))
@@ -97,6 +129,7 @@ def _threads(launcher: Any) -> int | None:
 
 def _speak_plainly() -> None:
     """Log bare messages, and each warning once."""
+    _escape_unprintable()  # a sweep's worker has its own stdout
     log, said = logging.getLogger("dci_torch"), set[str]()
 
     def is_new(record: logging.LogRecord) -> bool:
