@@ -3,6 +3,7 @@ out: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
 overwrite: false
 dry_run: false  # stop after saying what was understood
 seed: 0
+positive: null  # the class that AUC, sensitivity and specificity are about
 cache: true  # keep features in the user's cache; or false, or a folder
 threads: null  # all cores; in a parallel sweep, the job's share
 trainer:

@@ -7,7 +7,7 @@ defaults:
   - neighbours: auto
   - model: robust
   - selector: null
-  - split: blocks
+  - split: auto
   - corrupt: none
   - experiment: null
   - override hydra/job_logging: none
@@ -28,5 +28,13 @@ reuse: auto  # cache votes and neighbours too; auto does so in sweeps
 hydra:
   help:
     header: |
-      Cross-validate an EEG classifier, report on it, and save it.
-        python train.py data=files data.root=manifest.csv out=DIR
+      dci-train: cross-validate an EEG classifier, report on it, and save it.
+
+      See how your recordings are understood (a manifest, a folder or one file):
+        ${program:train} data.root=manifest.csv dry_run=true
+      Train, and read DIR/report.html:
+        ${program:train} data.root=manifest.csv out=DIR
+      Test on new people (or on another day, with split=sessions):
+        ${program:train} data.root=manifest.csv split=subjects out=DIR
+      Apply the saved model:
+        ${program:evaluate} checkpoint=DIR data.root=night.edf out=DIR2

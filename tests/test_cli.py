@@ -48,7 +48,8 @@ def test_a_run_writes_its_outputs_and_repeats_itself(train, tmp_path):
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
     metrics = json.loads((tmp_path / "a/metrics.json").read_text())
     for name in ("accuracy", "balanced_accuracy", "kappa", "macro_f1"):
-        assert set(metrics[name]) == {"mean", "std", "folds"} and len(metrics[name]["folds"]) == 4
+        assert set(metrics[name]) == {"pooled", "mean", "std", "folds"}
+        assert len(metrics[name]["folds"]) == 4
     assert metrics["chance"]["mean"] == pytest.approx(0.5)
     table = pd.read_csv(tmp_path / "a/predictions.csv")
     promised = "recording subject start stop fold label predicted confidence channels"
@@ -211,5 +212,6 @@ def test_configs_and_python_have_the_same_defaults(group, makers):
         config = yaml.safe_load((ROOT / "conf" / group / f"{name}.yaml").read_text())
         defaults = {key: p.default for key, p in inspect.signature(make).parameters.items()}
         for key, value in config.get(group, config).items():
-            if key not in ("name", "subjects", "classes") and value != "???":
+            narrows = group == "data" and key in ("subjects", "classes", "channels")
+            if key != "name" and not narrows and value != "???":
                 assert value == json.loads(json.dumps(defaults[key])), (name, key)

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import torch
+from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
 from pytorch_lightning.loggers import CSVLogger
 from threadpoolctl import threadpool_limits
@@ -18,22 +20,19 @@ from dci_torch.cli.settings import (
     make_recipe,
     make_split,
 )
+from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.data.corrupt import Corruption
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.result import Result
+from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError, build, check_count, check_flag
 from dci_torch.experiments import EXPERIMENTS
 from dci_torch.experiments.lab import Lab
 from dci_torch.report.page import Section, write_page
-from dci_torch.report.run import (
-    chance_note,
-    data_section,
-    protocol_notes,
-    score_table,
-    verdict,
-    write_report,
-)
+from dci_torch.report.run import chance_note, data_section, write_report
+from dci_torch.report.words import STORED_MODEL, protocol_notes, score_table, verdict
 from dci_torch.storage import write_text
+from dci_torch.studies.cautions import copy_cautions, recentring_cautions, reuse_cautions
 from dci_torch.studies.study import Study
 from dci_torch.training.runner import Runner
 
@@ -41,8 +40,7 @@ log = logging.getLogger(__name__)
 
 
 def train(settings: Settings) -> None:
-    recipe, split = make_recipe(settings), make_split(settings)
-    corruption = make_corruption(settings)
+    recipe, corruption = make_recipe(settings), make_corruption(settings)
     experiment = settings.get("experiment") and build(
         "experiment", settings["experiment"], EXPERIMENTS
     )
@@ -53,25 +51,30 @@ def train(settings: Settings) -> None:
     check_flag("reuse", settings["reuse"])
     recordings = make_recordings(settings, recipe.windows)
     study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
-    runner = _begin(study, settings)
-    recipe.make_model(recipe.front_end(study))
+    split, runner = make_split(settings, study), _begin(study, settings)
+    log.info("%-15s %s", "Split", split.name)
+    model = recipe.make_model(recipe.front_end(study))
     try:
         runner.check(recipe, split)
+        positive = positive_class(study.classes, settings["positive"])
+        cautions = _warn(runner.cautions(recipe, split))
     except InputError as error:
         if not settings["dry_run"]:
             raise
         log.warning("Training would stop here: %s", error)
     if settings["dry_run"]:
         return
-    out, notes = Path(settings["out"]).expanduser(), protocol_notes(study, split.name)
-    with claim(out, settings["overwrite"]) as folder:
-        write_text(folder / "config.yaml", text := OmegaConf.to_yaml(dict(settings)))
+    out = Path(settings["out"]).expanduser()
+    notes = protocol_notes(study, split) + _caveats(study, corruption, recipe.recentre)
+    text = OmegaConf.to_yaml({**settings, "split": {"name": split.name, "folds": split.folds}})
+    with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
+        write_text(folder / "config.yaml", text)
         if experiment:
             log.info("If this is interrupted, the same command with out=%s resumes it.", out)
             with Lab.open(runner, recipe, split, out / "progress") as lab:
                 sections = experiment(lab)
             title = f"Experiment: {settings['experiment']['name']}"
-            opening = Section("Protocol", [*notes, chance_note(study)])
+            opening = Section("Protocol", [*cautions, *notes, chance_note(study)])
             write_page(folder, title, [opening, *sections, data_section(study)], text)
             log.info("\n%s\n\n%s", sections[0].shown().to_string(index=False), "\n".join(notes))
         else:
@@ -79,11 +82,10 @@ def train(settings: Settings) -> None:
             runner.logger = CSVLogger(folder, name="", version="logs")
             (result,) = runner.cross_validate(recipe, split, [corruption])
             runner.fit(recipe, split, folder / "model.ckpt")
-            notes += _caveats(corruption, recipe.recentre)
-            if recipe.name in ("dag", "screening"):
-                saved = 1 - result.metrics["channel_share"]["mean"]
+            if model.saves_work:
+                saved = 1 - result.metrics["channel_share"]["pooled"]
                 notes.append(f"Against reading every channel, {saved:.1%} of the work is saved.")
-            _finish(folder, result, study, notes, text)
+            _finish(folder, replace(result, positive=positive), study, notes, text, cautions)
     log.info("\nReport: %s", out / "report.html")
 
 
@@ -91,17 +93,46 @@ def evaluate(settings: Settings) -> None:
     checkpoint, corruption = Path(settings["checkpoint"]).expanduser(), make_corruption(settings)
     checkpoint = checkpoint / "model.ckpt" if checkpoint.is_dir() else checkpoint
     decoder = Decoder.load(checkpoint)
+    _check_data_given(decoder)
+    positive = positive_class(decoder.classes, settings["positive"])
     study = decoder.study(make_recordings(settings, decoder.front.windows))
     runner = _begin(study, settings)
+    cautions = _warn(
+        reuse_cautions(study, decoder.training.get("fingerprints", []))
+        + copy_cautions(study)
+        + (recentring_cautions(study.windows, decoder.classes) if decoder.recentre else [])
+    )
     if settings["dry_run"]:
         return
     out = Path(settings["out"]).expanduser()
-    with claim(out, settings["overwrite"], keep=checkpoint) as folder:
+    with claim(out, settings["overwrite"], checkpoint, settings["data"].get("root")) as folder:
         write_text(folder / "config.yaml", text := OmegaConf.to_yaml(dict(settings)))
-        result = runner.evaluate(decoder, corruption)
-        notes = protocol_notes(study, None) * bool(result.metrics)
-        _finish(folder, result, study, notes + _caveats(corruption, decoder.recentre), text)
+        result = replace(runner.evaluate(decoder, corruption), positive=positive)
+        notes = [STORED_MODEL] if result.metrics else []
+        notes += _caveats(study, corruption, decoder.recentre)
+        _finish(folder, result, study, notes, text, cautions)
     log.info("\nReport: %s", out / "report.html")
+
+
+def _check_data_given(decoder: Decoder) -> None:
+    """The default data are simulated, which suits only a model that was trained on such."""
+    # Checkpoints of format 1 do not say what they were trained on, but their cap tells.
+    suits = decoder.training.get("simulated", decoder.input_channels == tuple(NEUROSCAN_64))
+    run = HydraConfig.get()
+    by_default = run.runtime.choices["data"] == "simulated" and (
+        "data=simulated" not in run.overrides.task
+    )
+    if by_default and not suits:
+        raise InputError(
+            "No recordings were given. Add data.root=PATH, or data=simulated to score this model "
+            "on simulated data."
+        )
+
+
+def _warn(cautions: list[str]) -> list[str]:
+    for caution in cautions:
+        log.warning("Warning: %s", caution)
+    return cautions
 
 
 def _begin(study: Study, settings: Settings) -> Runner:
@@ -119,8 +150,8 @@ def _begin(study: Study, settings: Settings) -> Runner:
     return Runner(study, settings["trainer"]["accelerator"], cache, progress=True)
 
 
-def _caveats(corruption: Corruption | None, recentre: bool) -> list[str]:
-    notes = []
+def _caveats(study: Study, corruption: Corruption | None, recentre: bool) -> list[str]:
+    notes = ["These data are simulated."] if study.simulated else []
     if corruption:
         notes.append(
             f"In each test recording, {corruption.share:.0%} of the channels have a simulated "
@@ -132,9 +163,14 @@ def _caveats(corruption: Corruption | None, recentre: bool) -> list[str]:
 
 
 def _finish(
-    folder: Path, result: Result, study: Study, notes: Sequence[str], settings: str
+    folder: Path,
+    result: Result,
+    study: Study,
+    notes: Sequence[str],
+    settings: str,
+    cautions: Sequence[str],
 ) -> None:
     if result.metrics:
         log.info("\n%s", score_table(result).to_string(index=False))
     log.info("\n%s", "\n".join([*verdict(result), *notes]))
-    write_report(folder, result, study, notes, settings)
+    write_report(folder, result, study, notes, settings, cautions)

@@ -1,17 +1,19 @@
 """From resolved settings to the package's own objects."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from dci_torch.data.corrupt import Corruption
-from dci_torch.decoding.recipe import Recipe
-from dci_torch.errors import InputError, build, listing
+from dci_torch.decoding.recipe import MODELS, Recipe
+from dci_torch.errors import InputError, build, check_choice, listing
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.selectors import SELECTORS
 from dci_torch.storage import user_cache
 from dci_torch.studies.splits import Split
+from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 
 Settings = Mapping[str, Any]
@@ -24,12 +26,14 @@ def make(section: str, kind: Callable[..., T], options: Settings) -> T:
 
 def make_recipe(settings: Settings) -> Recipe:
     model = dict(settings["model"])
-    if model["name"] in ("robust", "paper"):
+    check_choice("model", model["name"], MODELS)
+    takes = inspect.signature(MODELS[model["name"]]).parameters
+    if "neighbours" in takes:
         model["neighbours"] = settings["neighbours"]
-    if model["name"] == "static":
+    if "selector" in takes:
         if not settings.get("selector"):
             raise InputError(
-                f"model=static needs selector=NAME. Choose from: {listing(SELECTORS, 30)}."
+                f"model={model['name']} needs selector=NAME. Choose from: {listing(SELECTORS, 30)}."
             )
         model["selector"] = settings["selector"]
     elif settings.get("selector"):
@@ -46,9 +50,11 @@ def make_recipe(settings: Settings) -> Recipe:
     )
 
 
-def make_split(settings: Settings) -> Split:
+def make_split(settings: Settings, study: Study) -> Split:
     options = {**settings["split"], "seed": settings["seed"]}
-    return make("split", partial(Split, options.pop("name")), options)
+    if (name := options.pop("name")) == "auto":
+        return make("split", Split, options).suited_to(study.windows)
+    return make("split", partial(Split, name), options)
 
 
 def make_corruption(settings: Settings) -> Corruption | None:

@@ -33,13 +33,13 @@ class Gather(Callback):
             options = dict(override.partition("=")[::2] for override in job["overrides"])
             options.pop("out", None)
             means = {name: score["mean"] for name, score in metrics.items()}
-            rows.append(
-                {"job": record.parent.name, **options, **means, "error": job["error"] or ""}
-            )
+            pooled = {f"pooled_{name}": score["pooled"] for name, score in metrics.items()}
+            error = {"error": job["error"] or ""}
+            rows.append({"job": record.parent.name} | options | means | error | pooled)
         table = pd.DataFrame(rows)
         write_csv(table, folder / "sweep.csv")
         swept = [name for name in options if table[name].nunique() > 1]
-        varied = [name for name in ("job", *swept, "accuracy") if name in table]
+        varied = [name for name in ("job", *swept, "pooled_accuracy") if name in table]
         print(f"\n{table[varied].to_string(index=False)}\nAll scores: {folder / 'sweep.csv'}")
         if failed := [row["job"] for row in rows if row["error"]]:
             sys.exit(f"Error: job {', '.join(failed)} failed; the table says why.")

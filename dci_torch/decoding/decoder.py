@@ -1,5 +1,6 @@
 """A front end with its fitted models: all that turns a raw recording into decisions."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, listing
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
+from dci_torch.studies.cautions import recentring_cautions
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import runs_within
 
@@ -74,7 +76,8 @@ class Decoder:
         """described: from `FrontEnd.describe`, for `windows`, which all belong to one model."""
         model = self.model_for(windows["subject"].iloc[0])
         why = model.explain(self.inputs(described["features"], windows), runs_within(windows))
-        return Result.of(windows, why, described, self.front, self.classes)
+        known = [str(name) for name in model.classes_]
+        return Result.of(windows, why, described, self.front, known).with_classes(self.classes)
 
     def study(self, recordings: Sequence[Recording]) -> Study:
         return Study.for_model(
@@ -86,4 +89,6 @@ class Decoder:
         if not isinstance(recording, Recording):
             recording = Recording.from_mne(recording, subject=subject)
         windows = self.study([recording]).windows
+        for caution in recentring_cautions(windows, self.classes) if self.recentre else []:
+            warnings.warn(caution, stacklevel=2)
         return self.decide(self.front.extract(recording, windows["first"].to_numpy()), windows)

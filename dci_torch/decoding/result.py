@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from dci_torch.decoding.frontend import FrontEnd
-from dci_torch.decoding.scores import fold_scores
-from dci_torch.models.base import Explanation
+from dci_torch.decoding.scores import detection_scores, positive_class, verdicts, window_scores
+from dci_torch.models.base import UNDECIDED, Explanation
 from dci_torch.storage import Tensors
+from dci_torch.studies.splits import subject_labels
 
 COLUMNS = ["recording", "subject", "start", "stop", "fold", "label", "predicted", "confidence"]
-COLUMNS += ["channels", "distrusted", "best"]
+COLUMNS += ["channels", "distrusted", "best", "session"]
 
 
 @dataclass(frozen=True)
 class Result:
     """`table` has a row for each window, with the columns of `predictions.csv`.
 
-    `chosen` and `distrusted` are (n_windows, n_channels) booleans.
+    `chosen` and `distrusted` are (n_windows, n_channels) booleans. `positive` names the class
+    that AUC, sensitivity and specificity are about; see `positive_class` for its default.
     """
 
     table: pd.DataFrame
@@ -30,6 +32,7 @@ class Result:
     channels: tuple[str, ...]
     classes: Sequence[str]
     seconds: float = 0.0
+    positive: str | None = None
 
     @classmethod
     def of(
@@ -40,6 +43,7 @@ class Result:
         front: FrontEnd,
         classes: Sequence[str],
     ) -> "Result":
+        """`classes` name the columns of `why.proba`."""
         chosen, distrusted = channel_masks(why, described["dead"].cpu().numpy())
         names = np.array(front.channels)
         leaders = np.array([*(front.channels[group[0]] for group in front.groups), ""])
@@ -51,24 +55,46 @@ class Result:
             distrusted=[" ".join(names[row]) for row in distrusted],
             best="" if why.group is None else leaders[why.group],
         )
-        return cls(table[COLUMNS], chosen, distrusted, front.channels, classes)
+        proba = pd.DataFrame(why.proba, windows.index, classes).add_prefix("p_")
+        return cls(table[COLUMNS].join(proba), chosen, distrusted, front.channels, classes)
 
     @classmethod
     def join(cls, parts: Sequence["Result"]) -> "Result":
         """Put parts back in the order of their windows."""
-        table = pd.concat([part.table for part in parts])
+        classes = sorted({name for part in parts for name in part.classes})
+        table = pd.concat([part.with_classes(classes).table for part in parts])
         order = np.argsort(table.index)
         return cls(
             table.iloc[order],
             np.concatenate([part.chosen for part in parts])[order],
             np.concatenate([part.distrusted for part in parts])[order],
             parts[0].channels,
-            sorted({name for part in parts for name in part.classes}),
+            classes,
             sum(part.seconds for part in parts),
         )
 
+    def with_classes(self, classes: Sequence[str]) -> "Result":
+        """A class that the model never met has the probability 0."""
+        columns = [*COLUMNS, *(f"p_{name}" for name in classes)]
+        return replace(
+            self, table=self.table.reindex(columns=columns, fill_value=0.0), classes=classes
+        )
+
     def in_fold(self, fold: int, classes: Sequence[str], seconds: float) -> "Result":
-        return replace(self, table=self.table.assign(fold=fold), classes=classes, seconds=seconds)
+        table = self.table.assign(fold=fold)
+        return replace(self, table=table, seconds=seconds).with_classes(classes)
+
+    def only(self, rows: np.ndarray) -> "Result":
+        """rows: (n_kept,) values of the table's index."""
+        kept = self.table.index.isin(rows)
+        return replace(
+            self, table=self.table[kept], chosen=self.chosen[kept], distrusted=self.distrusted[kept]
+        )
+
+    @property
+    def detected(self) -> str | None:
+        """The positive class, chosen or by default; None if each class is in turn."""
+        return positive_class(self.classes, self.positive)
 
     @cached_property
     def scored(self) -> pd.DataFrame:
@@ -78,7 +104,7 @@ class Result:
 
     @property
     def accuracy(self) -> float:
-        """The mean over folds."""
+        """The mean over folds. `metrics` has the score over all windows too, as `pooled`."""
         return float(self.scored.groupby("fold")["right"].mean().mean())
 
     @property
@@ -87,18 +113,50 @@ class Result:
         return self.scored.groupby("subject")["right"].mean()
 
     @cached_property
+    def people(self) -> pd.DataFrame | None:
+        """One verdict for each subject, where each has one label; else None."""
+        if subject_labels(self.scored) is None:
+            return None
+        return verdicts(self.scored, "subject", self.classes)
+
+    @property
+    def recordings(self) -> pd.DataFrame:
+        """The content of `recordings.csv`: one verdict each, and the seconds in each state."""
+        recordings = self.table.groupby("recording", sort=False)
+        spells = [_seconds_in_states(own).rename(name) for name, own in recordings]
+        seconds = pd.DataFrame(spells).reindex(columns=[*self.classes, UNDECIDED]).fillna(0.0)
+        return (
+            recordings[["subject", "session"]]
+            .first()
+            .join(verdicts(self.table, "recording", self.classes))
+            .join(seconds.add_prefix("seconds_"))
+            .reset_index()
+        )
+
+    @cached_property
     def metrics(self) -> dict[str, dict[str, Any]]:
         """The content of `metrics.json`; empty when nothing is labelled."""
-        share = pd.Series(self.chosen.mean(axis=1), self.table.index)
-        folds = pd.DataFrame(
-            fold_scores(rows, self.scored["label"].mode()[0])
-            | {"channel_share": share[rows.index].mean()}
-            for _, rows in self.scored.groupby("fold")
-        )
-        return {
-            str(name): {"mean": float(v.mean()), "std": float(v.std(ddof=0)), "folds": v.tolist()}
-            for name, v in folds.items()
-        }
+        if self.scored.empty:
+            return {}
+        pooled = self._scores(self.scored)
+        folds = pd.DataFrame(self._scores(rows) for _, rows in self.scored.groupby("fold"))
+        metrics = {name: _summary(value, folds[name]) for name, value in pooled.items()}
+        for name, score in metrics.items():
+            if name.endswith(("auc", "sensitivity", "specificity")):
+                score["positive"] = self.detected
+        return metrics
+
+    def _scores(self, rows: pd.DataFrame) -> dict[str, float]:
+        """rows: some of `scored`."""
+        scores = window_scores(rows, self.scored["label"].mode()[0])
+        scores["channel_share"] = self.chosen[self.table.index.isin(rows.index)].mean()
+        scores |= detection_scores(rows, self.detected)
+        if self.people is not None:
+            people = verdicts(rows, "subject", self.classes)
+            own = {"accuracy": (people["label"] == people["predicted"]).mean()}
+            own |= detection_scores(people, self.detected)
+            scores |= {f"subject_{name}": value for name, value in own.items()}
+        return scores
 
     def chosen_by_class(self, best: bool = False) -> pd.DataFrame:
         """(classes, channels): the share of a class's windows that each channel helped decide.
@@ -110,6 +168,29 @@ class Result:
         marks = self.table[["best"]].to_numpy(str) == self.channels if best else self.chosen
         shares = pd.DataFrame(marks, columns=self.channels).groupby(states).mean()
         return shares.loc[[name for name in self.classes if name in shares.index]]
+
+
+def _summary(pooled: float, folds: pd.Series) -> dict[str, Any]:
+    """None stands for undefined. If no fold defines the score, its mean is the pooled one."""
+
+    def plain(value: float) -> float | None:
+        return None if np.isnan(value) else float(value)
+
+    return {
+        "pooled": plain(pooled),
+        "mean": plain(folds.mean() if folds.notna().any() else pooled),
+        "std": plain(folds.std(ddof=0)),
+        "folds": [plain(value) for value in folds],
+    }
+
+
+def _seconds_in_states(windows: pd.DataFrame) -> pd.Series:
+    """Of one recording. A moment in several windows goes to the one centred nearest to it."""
+    start, stop = windows["start"].to_numpy(), windows["stop"].to_numpy()
+    centres = (start + stop) / 2
+    borders = np.r_[-np.inf, (centres[1:] + centres[:-1]) / 2, np.inf]
+    seconds = np.minimum(stop, borders[1:]) - np.maximum(start, borders[:-1])
+    return pd.Series(seconds).groupby(windows["predicted"].to_numpy()).sum()
 
 
 def channel_masks(why: Explanation, dead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

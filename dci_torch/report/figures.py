@@ -47,7 +47,7 @@ def plot_subjects(result: Result) -> Figure:
     figure = Figure((min(11, 3.2 + 0.16 * len(scores)), 2.9), layout="constrained")
     axes = figure.subplots()
     axes.bar(range(len(scores)), scores, color=PALETTE[0])
-    chance = result.metrics["chance"]["mean"]
+    chance = result.metrics["chance"]["pooled"]
     axes.axhline(chance, color=INK, linestyle="--", linewidth=1, label="chance")
     every = math.ceil(len(scores) / 60)
     names = [short(name, 16) for name in scores.index[::every]]

@@ -1,32 +1,51 @@
-"""The three cross-validation protocols."""
+"""The four cross-validation protocols."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from dci_torch.errors import InputError, check_choice, check_count
+from dci_torch.errors import InputError, check_choice, check_count, listing
 
 EPOCH_WINDOWS = 10
+_NEVER_TESTED = -1
+# Inner folds cut a subject's only training session into this many parts of each state.
+_SESSION_PARTS = 3
 
 
 @dataclass(frozen=True)
 class Split:
-    """`name` is `epochs`, `blocks` or `subjects`. Methods take the table of `cut_windows`."""
+    """`name` is `epochs`, `blocks`, `sessions` or `subjects`.
+
+    Methods take the table of `cut_windows`.
+    """
 
     name: str = "blocks"
     folds: int = 4
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_choice("split", self.name, ("epochs", "blocks", "subjects"))
+        check_choice("split", self.name, ("epochs", "blocks", "sessions", "subjects"))
         check_count("split.folds", self.folds, 2, 1000)
 
+    def suited_to(self, windows: pd.DataFrame) -> "Split":
+        """For a user who chose no split: `subjects` if each has one label, and else this one.
+
+        A class with only one subject could not be learnt while that subject is held out.
+        """
+        labels = subject_labels(windows)
+        if labels is None or labels.value_counts().min() < 2:
+            return self
+        return replace(self, name="subjects", folds=min(self.folds, len(labels)))
+
     def units(self, windows: pd.DataFrame) -> np.ndarray:
-        """(n_windows,) ids of the epochs, blocks or subjects that are held out whole."""
+        """(n_windows,) ids of the epochs, blocks, sessions or subjects that are held out whole."""
         if self.name == "subjects":
             return pd.factorize(windows["subject"], sort=True)[0]
+        if self.name == "sessions":
+            return windows.groupby(["subject", "session"]).ngroup().to_numpy()
         if self.name == "blocks":
             by_source = windows.groupby("source")["source"]
             block = self.folds * by_source.cumcount() // by_source.transform("size")
@@ -35,8 +54,22 @@ class Split:
         stretch = (state != state.shift()).any(axis=1).cumsum()
         return (windows.groupby(stretch).cumcount() % EPOCH_WINDOWS == 0).cumsum().to_numpy() - 1
 
+    def inner_units(self, windows: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+        """(n_train,) ids of what inner folds hold out whole. rows: (n_train,) row numbers."""
+        units = self.units(windows)[rows]
+        if self.name != "sessions":
+            return units
+        # Holding out a subject's only session would test a new person, or leave nothing to fit.
+        train = windows.iloc[rows]
+        lone = train.groupby("subject")["session"].transform("nunique") == 1
+        states = train.groupby(["subject", "label"])["label"]
+        part = _SESSION_PARTS * states.cumcount() // states.transform("size")
+        return np.where(lone, units.max() + 1 + _SESSION_PARTS * states.ngroup() + part, units)
+
     def test_folds(self, windows: pd.DataFrame) -> np.ndarray:
-        """(n_windows,) the fold in which each window is tested."""
+        """(n_windows,) the fold in which each window is tested; −1 if it is only trained on."""
+        if self.name == "sessions":
+            return _session_folds(windows, self.folds)
         units = self.units(windows)
         if self.name == "subjects":
             if units.max() + 1 < self.folds:
@@ -44,7 +77,11 @@ class Split:
                     f"split=subjects with {self.folds} folds needs {self.folds} subjects, and the "
                     f"data have {units.max() + 1}. Lower split.folds, or use split=blocks."
                 )
-            return units % self.folds
+            if (labels := subject_labels(windows)) is None:
+                return units % self.folds
+            # Dealing in turn, class by class and the unlabelled last, stratifies the folds.
+            dealt = labels.reindex(sorted(set(windows["subject"]))).sort_values(kind="stable")
+            return dealt.index.get_indexer(windows["subject"]) % self.folds
         if self.name == "blocks":
             return (units - windows["source"].to_numpy()) % self.folds
         # Dealing in turn, by subject and then state, gives each fold its share of both.
@@ -56,15 +93,71 @@ class Split:
     def __call__(self, windows: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield each fold's (n_train,) and (n_test,) row numbers."""
         folds = self.test_folds(windows)
-        for fold in range(self.folds):
+        n_folds = folds.max() + 1 if self.name == "sessions" else self.folds
+        for fold in range(n_folds):
             test = folds == fold
             train = trainable(windows) & ~_overlapping(windows, test)
             if not train.any() or not (windows["label"][test] != "").any():
                 raise InputError(
-                    f"split={self.name}: fold {fold + 1} of {self.folds} has too few labelled "
+                    f"split={self.name}: fold {fold + 1} of {n_folds} has too few labelled "
                     "windows. Lower split.folds or windows.length, or add recordings."
                 )
             yield np.flatnonzero(train), np.flatnonzero(test)
+
+    def with_lead_in(self, windows: pd.DataFrame, test: np.ndarray) -> np.ndarray:
+        """(n_decided,) the rows that a fold must decide, to score test: (n_test,) row numbers.
+
+        An epoch that begins at a change of state would start with a clean history, just where
+        smoothing does harm. So up to an epoch of the windows before it are decided too. Those with
+        its own label never are: the model may have been trained on them, and pass the label on.
+        """
+        if self.name != "epochs":
+            return test
+        labels, runs = windows["label"].to_numpy(), windows["run"].to_numpy()
+        decided = np.isin(np.arange(len(windows)), test)
+        for piece in np.split(test, np.flatnonzero(np.diff(test) > 1) + 1):
+            first, own = piece[0], next(filter(None, labels[piece]), "")
+            for row in reversed(range(max(0, first - EPOCH_WINDOWS), first)):
+                if not own or decided[row] or runs[row] != runs[first] or labels[row] == own:
+                    break
+                decided[row] = True
+        return np.flatnonzero(decided)
+
+
+def subject_labels(windows: pd.DataFrame) -> pd.Series | None:
+    """Each labelled subject's label, if all have only one and it tells them apart; else None."""
+    labels = windows[windows["label"] != ""].groupby("subject")["label"]
+    if (labels.nunique() > 1).any() or labels.first().nunique() < 2:
+        return None
+    return labels.first()
+
+
+def _session_folds(windows: pd.DataFrame, most: int) -> np.ndarray:
+    """(n_windows,) each subject's sessions, dealt in order to at most `most` folds."""
+    folds = np.full(len(windows), _NEVER_TESTED)
+    for subject, rows in windows.groupby("subject").indices.items():
+        own = windows.iloc[rows]
+        unnamed = own["recording"][own["session"] == ""]
+        if 0 < len(unnamed) < len(own):
+            raise InputError(
+                f"split=sessions: {listing(unnamed.unique(), 3)} has no session, and the other "
+                f"recordings of {subject} have. Fill in the `session` column."
+            )
+        labelled = sorted(set(own["session"][own["label"] != ""]), key=_numbers_in_order)
+        if len(labelled) > 1:
+            # A session without labels is never trained on, so any fold can decide it.
+            folds[rows] = pd.Index(labelled).get_indexer(own["session"]).clip(min=0) % most
+    if (folds == _NEVER_TESTED).all():
+        raise InputError(
+            "split=sessions needs a subject with two labelled sessions, and the data have none. "
+            "Give a manifest with the columns `subject` and `session`, or use another split."
+        )
+    return folds
+
+
+def _numbers_in_order(name: str) -> tuple[str, str]:
+    """A key that sorts day2 before day10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 def trainable(windows: pd.DataFrame) -> np.ndarray:

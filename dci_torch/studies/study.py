@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from dci_torch.data.channels import cap_order, locate
 from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, listing, try_each
+from dci_torch.studies.fingerprints import probe
 from dci_torch.studies.splits import trainable
 from dci_torch.studies.windows import Windowing, cut_windows
 
@@ -64,6 +66,15 @@ class Study:
     def classes(self) -> list[str]:
         return sorted(set(self.windows["label"][trainable(self.windows)]))
 
+    @property
+    def simulated(self) -> bool:
+        return any(recording.name.startswith("simulated-") for recording in self.recordings)
+
+    @cached_property
+    def probes(self) -> list[list[str]]:
+        """What recognises each recording's samples."""
+        return [probe(recording, self.channels) for recording in self.recordings]
+
     def check_trainable(self) -> None:
         labelled = {span.label for recording in self.recordings for span in recording.labels}
         if not labelled:
@@ -102,6 +113,8 @@ class Study:
             "Left out": listing(dict.fromkeys(left_out), 30) or "none",
             "Windows": listing((f"{name}: {count}" for name, count in sorted(counts.items())), 30),
         }
+        if sessions := list(dict.fromkeys(r.session for r in recordings if r.session)):
+            lines["Sessions"] = f"{len(sessions)}: {listing(sessions, 8)}"
         if bad := self.windows["bad"].sum():
             lines["Not trained on"] = f"{bad} windows that touch a span annotated as bad"
         return lines

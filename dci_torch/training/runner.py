@@ -1,9 +1,11 @@
 """Cross-validation, final fitting and evaluation of one study."""
 
 import time
+import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +18,16 @@ from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
-from dci_torch.errors import InputError
+from dci_torch.decoding.scores import positive_class
+from dci_torch.errors import InputError, listing
 from dci_torch.models.base import UNDECIDED
+from dci_torch.studies.cautions import (
+    copy_cautions,
+    recentred_fold_cautions,
+    recentring_cautions,
+    split_cautions,
+)
+from dci_torch.studies.fingerprints import fingerprints
 from dci_torch.studies.splits import Split, trainable
 from dci_torch.studies.study import Study
 from dci_torch.training.datamodule import WindowData
@@ -60,16 +70,32 @@ class Runner:
             raise InputError(
                 f"The label `{UNDECIDED}` is kept for windows without a decision. Rename it."
             )
+        windows = self.study.windows
+        if recipe.per_subject:
+            _check_own_classes(windows[trainable(windows)], "per_subject=true")
         if recipe.per_subject and split.name == "subjects":
             raise InputError(
-                "per_subject=true has no model for a held-out subject. Use split=blocks."
+                "per_subject=true has no model for a held-out subject. "
+                "Use split=blocks or split=sessions."
             )
-        for fold, (train, _) in enumerate(split(self.study.windows)):
-            if self.study.windows["label"].iloc[train].nunique() < 2:
+        for fold, (train, test) in enumerate(split(windows)):
+            where = f"split={split.name}: fold {fold + 1}"
+            if windows["label"].iloc[train].nunique() < 2:
                 raise InputError(
-                    f"split={split.name}: fold {fold + 1} would train on one class only. "
+                    f"{where} would train on one class only. "
                     "Use another split, or add recordings of the other classes."
                 )
+            if recipe.per_subject:
+                _check_own_classes(windows.iloc[_of_tested(windows, train, test)], where)
+
+    def cautions(self, recipe: Recipe, split: Split) -> list[str]:
+        """What could make the run's score mislead. Raise if `recentre` cannot work at all."""
+        study = self.study
+        found = split_cautions(study, split) + copy_cautions(study)
+        if recipe.recentre:
+            found += recentring_cautions(study.windows, study.classes)
+            found += recentred_fold_cautions(study.windows, split)
+        return found
 
     def fit(self, recipe: Recipe, split: Split, checkpoint: Path | None = None) -> Decoder:
         """Fit on all labelled windows. `split` shapes the inner folds."""
@@ -93,6 +119,8 @@ class Runner:
         names = sorted(classes or self.study.classes)
         kept = windows["label"].isin(names).to_numpy()
         folds = [(train[kept[train]], test) for train, test in split(windows)]
+        if recipe.per_subject:
+            folds = [(_of_tested(windows, train, test), test) for train, test in folds]
         signal = getattr(recipe.make_model(front), "needs_signal", False)
         self.data(front, statistics=signal)  # before the clock starts
         parts: list[list[Result]] = [[] for _ in corruptions]
@@ -101,8 +129,9 @@ class Runner:
             for fold, (train, test) in enumerate(folds):
                 began = time.perf_counter()
                 decoder = self._fit(recipe, front, split, train, bar)
+                decided = windows.iloc[split.with_lead_in(windows, test)]
                 for own, data in zip(parts, tested, strict=True):
-                    result = self._predict(decoder, data, windows.iloc[test], bar)
+                    result = self._predict(decoder, data, decided, bar).only(test)
                     own.append(result.in_fold(fold, names, time.perf_counter() - began))
                     if self.logger:
                         self.logger.log_metrics({"fold": fold, "accuracy": own[-1].accuracy})
@@ -133,13 +162,21 @@ class Runner:
         decoder = Decoder(front, first.channels, first.sfreq, recipe.per_subject, recipe.recentre)
         template = recipe.make_model(front, str(self.memory) if self.memory else None)
         data = self.data(front, statistics=getattr(template, "needs_signal", False))
-        train = windows.assign(block=split.units(windows)).iloc[rows]
+        train = windows.iloc[rows].assign(block=split.inner_units(windows, rows))
+        decoder.training = self._facts(train)
         trainer = make_trainer(self.accelerator, self.logger, bar)
         with quiet_lightning():
             trainer.fit(DecoderModule(decoder, template), data.select(decoder.batches(train)))
             if checkpoint:
                 trainer.save_checkpoint(checkpoint, weights_only=True)
         return decoder
+
+    def _facts(self, train: pd.DataFrame) -> dict[str, Any]:
+        """`Decoder.training`: plain values about the training windows."""
+        return {
+            "simulated": self.study.simulated,
+            "fingerprints": fingerprints(train, self.study.probes),
+        }
 
     def _predict(
         self, decoder: Decoder, data: WindowData, windows: pd.DataFrame, bar: tqdm
@@ -150,14 +187,29 @@ class Runner:
         return Result.join(module.results)
 
 
-def _runner(
-    recordings: Sequence[Recording], recipe: Recipe, split: Split, accelerator: str
-) -> Runner:
-    runner = Runner(
-        Study.align(recordings, recipe.windows, recipe.preprocess.resample), accelerator
-    )
+def _of_tested(windows: pd.DataFrame, train: np.ndarray, test: np.ndarray) -> np.ndarray:
+    """The rows of train: (n_train,) whose subjects are in test: (n_test,)."""
+    return train[windows["subject"].iloc[train].isin(windows["subject"].iloc[test]).to_numpy()]
+
+
+def _check_own_classes(train: pd.DataFrame, where: str) -> None:
+    counts = train.groupby("subject")["label"].nunique()
+    if lone := counts.index[counts < 2].tolist():
+        raise InputError(
+            f"{where} would train the model of {listing(lone, 4)} on one class only. "
+            "Use per_subject=false, or leave them out with data.subjects."
+        )
+
+
+def _prepare(
+    recordings: Sequence[Recording], recipe: Recipe, split: Split | None, accelerator: str
+) -> tuple[Runner, Split]:
+    study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
+    runner, split = Runner(study, accelerator), split or Split().suited_to(study.windows)
     runner.check(recipe, split)
-    return runner
+    for caution in runner.cautions(recipe, split):
+        warnings.warn(caution, stacklevel=3)
+    return runner, split
 
 
 def cross_validate(
@@ -166,11 +218,16 @@ def cross_validate(
     split: Split | None = None,
     corruption: Corruption | None = None,
     accelerator: str = "auto",
+    positive: str | None = None,
 ) -> Result:
-    """Decide every window by a model that was fitted without it."""
-    recipe, split = recipe or Recipe(), split or Split()
-    runner = _runner(recordings, recipe, split, accelerator)
-    return runner.cross_validate(recipe, split, [corruption])[0]
+    """Decide every window by a model that was fitted without it.
+
+    The split is by default `blocks`, or `subjects` where each has one label.
+    """
+    recipe = recipe or Recipe()
+    runner, split = _prepare(recordings, recipe, split, accelerator)
+    positive = positive_class(runner.study.classes, positive)
+    return replace(runner.cross_validate(recipe, split, [corruption])[0], positive=positive)
 
 
 def fit(
@@ -180,5 +237,6 @@ def fit(
     accelerator: str = "auto",
 ) -> Decoder:
     """Fit on all labelled windows. Confidence is calibrated for new data as `split` holds out."""
-    recipe, split = recipe or Recipe(), split or Split()
-    return _runner(recordings, recipe, split, accelerator).fit(recipe, split)
+    recipe = recipe or Recipe()
+    runner, split = _prepare(recordings, recipe, split, accelerator)
+    return runner.fit(recipe, split)

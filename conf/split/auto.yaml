@@ -1,0 +1,2 @@
+name: auto  # blocks; or subjects, where each subject has one label
+folds: 4

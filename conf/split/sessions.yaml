@@ -1,0 +1,2 @@
+name: sessions
+folds: 4  # fewer where there are fewer sessions

@@ -1,0 +1,92 @@
+"""What could make a score mislead, in sentences to be shown before it."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import pandas as pd
+
+from dci_torch.errors import InputError, listing
+from dci_torch.studies.fingerprints import Fingerprint, fingerprints, share_samples
+from dci_torch.studies.splits import Split, subject_labels
+from dci_torch.studies.study import Study
+
+# With this share of its windows in one state, a subject's mean is that state's.
+_ONE_STATE = 0.9
+
+
+def split_cautions(study: Study, split: Split) -> list[str]:
+    labels = subject_labels(study.windows)
+    if labels is None or split.name == "subjects":
+        return []
+    enough = split.suited_to(study.windows).name == "subjects"
+    return [
+        f"Each subject has one label, and split={split.name} puts the same subjects on both sides. "
+        "Recognising the subject is enough to score well, so the score is too high for new people. "
+        + ("Use split=subjects." if enough else "split=subjects needs two subjects of each class.")
+    ]
+
+
+def copy_cautions(study: Study) -> list[str]:
+    pairs = combinations(fingerprints(study.windows, study.probes), 2)
+    twins = [f"{a['recording']} and {b['recording']}" for a, b in pairs if share_samples(a, b)]
+    if not twins:
+        return []
+    return [
+        f"The same samples are in two files: {listing(twins, 4)}. They count twice, and can be "
+        "both trained on and tested. Leave one of each pair out."
+    ]
+
+
+def reuse_cautions(study: Study, trained: Sequence[Fingerprint]) -> list[str]:
+    """`trained` are the fingerprints of a stored model's training windows."""
+    seen = [
+        own["recording"]
+        for own in fingerprints(study.windows[study.windows["label"] != ""], study.probes)
+        if any(share_samples(own, other) for other in trained)
+    ]
+    if not seen:
+        return []
+    return [
+        f"The model was trained on {len(seen)} of these {len(study.recordings)} recordings "
+        f"({listing(seen, 4)}), so the score is too high. Evaluate it on other recordings."
+    ]
+
+
+def recentring_cautions(windows: pd.DataFrame, classes: Sequence[str]) -> list[str]:
+    """Raise `InputError` if subtracting each subject's mean would leave no state at all."""
+    subjects = dict(list(windows.groupby("subject")["label"]))
+    if all(map(_one_state, subjects.values())):
+        raise InputError(
+            f"recentre=true subtracts each subject's mean, and with one state only, as in "
+            f"{listing(subjects, 4)}, that removes the state. Give recordings of all states "
+            "under one subject, or train with recentre=false."
+        )
+    lacking = [name for name, labels in subjects.items() if not set(classes) <= set(labels)]
+    if not lacking:
+        return []
+    return [
+        "recentre=true subtracts each subject's mean, which works only if all states are there, "
+        f"in about the shares of training. No labels show that for {listing(lacking, 4)}. "
+        "If a state is missing, the decisions are wrong: train with recentre=false."
+    ]
+
+
+def recentred_fold_cautions(windows: pd.DataFrame, split: Split) -> list[str]:
+    """A subject's test windows are recentred on their own, so they too need all its states."""
+    known = windows.groupby("subject")["label"].agg(lambda labels: set(labels) - {""})
+    lacking = [
+        not known[subject] <= set(labels)
+        for _, test in split(windows)
+        for subject, labels in windows.iloc[test].groupby("subject")["label"]
+    ]
+    if not any(lacking):
+        return []
+    return [
+        f"recentre=true subtracts the mean of a subject's test windows. Under split={split.name}, "
+        f"{sum(lacking)} of those {len(lacking)} parts lack a state, so their mean removes some "
+        "of what tells the states apart. Use split=subjects, or recentre=false."
+    ]
+
+
+def _one_state(labels: pd.Series) -> bool:
+    return bool(labels[labels != ""].value_counts().max() >= _ONE_STATE * len(labels))
