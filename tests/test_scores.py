@@ -105,6 +105,18 @@ def test_an_interval_that_does_not_clear_chance_is_called_so(p_b, doubt):
     assert f"interval {doubt} chance" in said if doubt else "guessing" not in said
 
 
+def test_chance_weighs_subjects_as_the_interval_does():
+    # The long recording makes b the commonest class, but most subjects are mostly a.
+    result = result_of("aaab" * 4 + "b" * 20, [0] * 16 + [1] * 20, "ppppqqqqrrrrssss" + "t" * 20)
+    assert "score 66.7%" in verdict(result)[0] and "guessing" not in verdict(result)[1]
+
+
+def test_a_run_that_decides_nothing_is_still_reported(tmp_path):
+    result = result_of("ab", [np.nan, np.nan], "pq")
+    report.write_report(tmp_path, replace(result, table=result.table.assign(best="")))
+    assert "right for 0 of 2 subjects" in (tmp_path / "report.html").read_text()
+
+
 def test_people_with_one_label_are_scored_as_people():
     result = result_of("aaaabbb", [0.6, 0.6, 0.1, 0.7, 0.9, 0.8, 0.6], "pppqrrs")
     assert result.people["predicted"].tolist() == list("abbb")
@@ -136,6 +148,7 @@ def test_each_recording_gets_a_verdict_and_its_seconds():
 
 
 def test_the_reliability_plot_shows_accuracy_against_confidence():
-    curve, counts = report.plot_reliability(result_of("abbbb", [0.65, 0.65, 1, 1, 1])).axes
+    result = result_of("abbbbb", [0.65, 0.65, 1, 1, 1, np.nan])
+    curve, counts = report.plot_reliability(result).axes
     assert curve.lines[-1].get_xydata().tolist() == [[0.65, 0.5], [1, 1]]
     assert [bar.get_height() for bar in counts.patches] == [2, 3]

@@ -7,6 +7,7 @@ from sklearn.metrics import auc, roc_curve
 
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import confidence_bins
+from dci_torch.models.base import UNDECIDED
 from dci_torch.report.style import FAINT, PALETTE, colours, short, styled
 
 
@@ -32,8 +33,9 @@ def plot_roc(result: Result) -> Figure:
 
 @styled
 def plot_reliability(result: Result) -> Figure:
-    """Accuracy against confidence, above the number of windows in each bin."""
-    bins = result.scored.groupby(confidence_bins(result.scored["confidence"].to_numpy()))
+    """Accuracy against confidence, above the number of decided windows in each bin."""
+    decided = result.scored[result.scored["predicted"] != UNDECIDED]
+    bins = decided.groupby(confidence_bins(decided["confidence"].to_numpy()))
     means = bins[["confidence", "right"]].mean()
     figure = Figure((4.4, 4.4), layout="constrained")
     curve, counts = figure.subplots(2, sharex=True, height_ratios=(4, 1))

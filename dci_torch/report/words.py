@@ -110,6 +110,9 @@ def _over_windows(result: Result) -> list[str]:
         doubt = " The score is no better than chance." if accuracy <= chance else ""
         return [score, f"With one subject, the uncertainty over subjects is unknown.{doubt}"]
     low, high = interval(subjects)
+    # The interval weighs all subjects alike, and so must the guess that it is held against.
+    shares = pd.crosstab(result.scored["subject"], result.scored["label"], normalize="index")
+    chance = shares.mean().max()
     return [
         score,
         f"The mean of {len(subjects)} subjects' accuracies is {subjects.mean():.1%} (95% "
@@ -121,7 +124,10 @@ def _against_chance(low: float, high: float, chance: float) -> str:
     if chance < low:
         return ""
     place = "includes" if chance <= high else "lies below"
-    return f" The interval {place} chance, so this does not show that the model beats guessing."
+    return (
+        f" The interval {place} chance ({chance:.1%}), so this does not show that the model "
+        "beats guessing."
+    )
 
 
 def _about_positive(result: Result) -> str:
