@@ -73,7 +73,9 @@ def stage_table(work: Workload, device: str) -> list[dict[str, str]]:
     past.advance(work.runs, len(test), test.device)
     stage(
         "Eqs. 1–6 and the vote",
-        lambda: model._choose(model._region(votes, usable, distance, index), past),
+        lambda: model._vote(
+            model.network_.region(votes, usable, distance, index, model._rule), past
+        ),
         0,
     )
     return rows

@@ -1,5 +1,7 @@
 """Batched factorisations that survive singular matrices."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
@@ -23,3 +25,19 @@ def whitening(covariance: Tensor, ridge: float) -> Tensor:
     """The inverse Cholesky factor: it turns columns white. covariance: (..., size, size)."""
     eye = torch.eye(covariance.shape[-1], device=covariance.device)
     return torch.linalg.solve_triangular(cholesky(covariance, ridge), eye, upper=False)
+
+
+def eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
+    """Ascending eigenvalues, and eigenvectors as columns. matrix: (..., size, size), symmetric."""
+    return torch.linalg.eigh(matrix)
+
+
+def spectral(matrix: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
+    """Apply `function` to the eigenvalues. matrix: (..., size, size), symmetric."""
+    values, vectors = eigh(matrix)
+    return (vectors * function(values)[..., None, :]) @ vectors.mT
+
+
+def diagonal(matrix: Tensor) -> Tensor:
+    """(..., size, size) -> (..., size)."""
+    return matrix.diagonal(dim1=-2, dim2=-1)

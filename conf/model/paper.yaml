@@ -7,6 +7,7 @@ model:
   k: 10
   candidates: null  # 3k
   history: 10
+  competence: mcb  # or ola, lca, knora_u, knora_e
   out_of_fold: false
   gate: null
   top_n: 1

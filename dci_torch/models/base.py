@@ -40,6 +40,10 @@ class Explanation:
     novelty: np.ndarray | None = None  # (n, n_groups); above 0, a group is distrusted
 
 
+class Network(Fitted):
+    """All that a model learns."""
+
+
 class ChannelClassifier(ClassifierMixin, BaseEstimator):
     """X is always (n_windows, n_channels, n_features), with NaN where a channel is dead.
 

@@ -1,4 +1,4 @@
-"""The robust rule's judgements: what is novel, which channel is to blame, and how sure to be."""
+"""The novelty gate: which groups are far from all training windows, and who is to blame."""
 
 import torch
 from torch import Tensor
@@ -40,16 +40,3 @@ def blame(distrusted: Tensor, members: Tensor) -> Tensor:
     suspect = ((~distrusted).float() @ members == 0) & (sizes > 0)
     covers = (members.T @ members == sizes) & (sizes[:, None] > sizes)
     return suspect & (suspect.float() @ covers.float() == 0)
-
-
-def fit_sharpness(shares: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
-    """The factor for which softmax(factor × shares) predicts the truth best. It keeps the winner.
-
-    shares: (n_windows, n_classes). truth, counted: (n_windows,).
-    """
-    factors = torch.logspace(-1, 1.6, 80, device=shares.device)
-    logs = (factors[:, None, None] * shares).log_softmax(-1)
-    right = logs.gather(-1, truth.expand(len(factors), -1)[..., None])[..., 0]
-    # One imagined error keeps a flawless training set from claiming certainty.
-    likelihood = (right * counted).sum(1) - torch.nn.functional.softplus(factors)
-    return factors.gather(0, likelihood.argmax()[None])[0]

@@ -97,6 +97,10 @@ class Voters(Fitted):
         super().__init__()
         self.heads, self.scaler, self.pool = heads, Scaler(), Pool(heads)
 
+    @property
+    def n_classes(self) -> int:
+        return self.pool.get_buffer("heads.0.absent").shape[-1]
+
     def fit(self, examples: Examples, rows: Tensor, out_of_fold: bool, seed: int) -> "Voters":
         """rows: (n_groups, size).
 
@@ -130,7 +134,7 @@ class Voters(Fitted):
 def ballots(votes: Tensor, weights: Tensor, n_classes: int) -> Tensor:
     """The weighted vote: (n_windows, n_groups, n_classes) sums of the weights behind each class.
 
-    votes: (n_windows, n_groups, n_heads). weights: (n_groups, n_heads).
+    votes: (n_windows, n_groups, n_heads). weights: the same, or (n_groups, n_heads).
     """
     support = weights.new_zeros(*votes.shape[:2], n_classes)
     # The floor gives heads that were never right an equal say, rather than none.
