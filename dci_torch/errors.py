@@ -11,6 +11,7 @@ R = TypeVar("R")
 
 # A part, given by its name or as {"name": ..., option: value, ...}.
 Spec = str | Mapping[str, Any]
+_MOST_LINES = 20
 
 
 class InputError(ValueError):
@@ -73,8 +74,24 @@ def try_each(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         except InputError as error:
             if str(error) not in problems:
                 problems.append(str(error))
-    if len(problems) > 1:
-        raise InputError("\n  - ".join([f"{len(problems)} problems:", *problems]))
     if problems:
-        raise InputError(problems[0])
+        raise InputError(_together(problems))
     return results
+
+
+def _together(problems: list[str]) -> str:
+    """One line for each cause, with the places that have it. A message reads `place: cause`."""
+    places: dict[str, list[str]] = {}
+    for problem in problems:
+        place, _, cause = problem.partition(": ")
+        places.setdefault(cause or problem, []).append(place if cause else "")
+    lines = [
+        f"{listing(own, 2)} ({len(own)} times): {cause}"
+        if len(own) > 1
+        else ": ".join(filter(None, (own[0], cause)))
+        for cause, own in places.items()
+    ]
+    if len(lines) == 1:
+        return lines[0]
+    rest = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
+    return "\n  - ".join([f"{len(problems)} problems:", *lines[:_MOST_LINES], *rest])
