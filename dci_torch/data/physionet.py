@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import mne
 import pooch
+from filelock import FileLock
 
 from dci_torch.data.files import load_rows
 from dci_torch.data.labels import Labelling
@@ -19,6 +21,7 @@ from dci_torch.storage import user_cache
 log = logging.getLogger(__name__)
 
 PHYSIONET = "https://physionet.org/files"
+_VERSION = "1.0.0"
 _CHECKSUMS = "SHA256SUMS.txt"
 
 
@@ -71,12 +74,9 @@ def load_physionet(
     dataset = DATASETS[name]
     wanted = pick_subjects(dataset.subjects, subjects)
     if root is None:
-        root = user_cache() / dataset.project
-        names = [row.name for row in dataset.rows(root, wanted, seconds)]
-        download(f"{mirror}/{dataset.project}/1.0.0", names, root)
-    elif (root / dataset.project).is_dir():
-        root = root / dataset.project
-    rows = dataset.rows(root, wanted, seconds)
+        rows = _cached_rows(dataset, wanted, seconds, mirror)
+    else:
+        rows = dataset.rows(_folder_under(root, dataset.project), wanted, seconds)
     if subjects is None:
         present = {row.subject for row in rows if row.path.exists()}
         if not present:
@@ -88,11 +88,40 @@ def load_physionet(
     return load_rows(rows, ReadOptions(), Labelling(events=dataset.events))
 
 
+def _folder_under(root: Path, project: str) -> Path:
+    """Where a project's files lie, if MNE, wget or an unpacked archive has put them there."""
+    above = ("MNE-eegbci-data/files", "physionet.org/files", "files", "")
+    places = [*(root / part / project / _VERSION for part in above), root / project]
+    return next((place for place in (*places, root / _VERSION) if place.is_dir()), root)
+
+
+def _cached_rows(
+    dataset: Dataset, subjects: Sequence[str], seconds: float | None, mirror: str
+) -> list[Row]:
+    """The files that MNE has downloaded are read in place, and the others go into our cache."""
+    setting = mne.get_config("MNE_DATASETS_EEGBCI_PATH") or mne.get_config("MNE_DATA")
+    theirs = _folder_under(Path(setting or "~/mne_data").expanduser(), dataset.project)
+    ours = user_cache() / dataset.project
+    rows = dataset.rows(theirs, subjects, seconds)
+    missing = [row.name for row in rows if not row.path.exists()]
+    download(f"{mirror}/{dataset.project}/{_VERSION}", missing, ours)
+    return [replace(row, path=ours / row.name) if row.name in missing else row for row in rows]
+
+
 def download(url: str, names: Sequence[str], folder: Path) -> None:
     """Fetch the files that `folder` lacks. Each appears only once its checksum is right."""
-    missing = [name for name in names if not (folder / name).exists()]
-    if not missing:
-        return
+
+    def missing() -> list[str]:
+        return [name for name in names if not (folder / name).exists()]
+
+    if missing():
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".lock"):  # a parallel job waits, and then finds the files
+            if still := missing():
+                _fetch(url, still, folder)
+
+
+def _fetch(url: str, missing: Sequence[str], folder: Path) -> None:
     log.info("Downloading %d files from %s into %s.", len(missing), url, folder)
     pooch.get_logger().setLevel("WARNING")
     name, listed = _CHECKSUMS, folder / _CHECKSUMS
