@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from dci_torch import DCIClassifier, InputError, Recipe, Split, read_recording
+from dci_torch import DCIClassifier, InputError, Recipe, Split, load_recordings, read_recording
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.files import load_bids, load_files
 from dci_torch.data.labels import Labelling
 from dci_torch.data.physionet import load_physionet
+from dci_torch.data.readers.edf_header import read_header
 from dci_torch.data.source import ReadOptions, Span
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
@@ -120,3 +122,43 @@ def test_device_exports(real):
     assert set(emotiv.annotations.description) == {"0", "1"}
     with pytest.raises(InputError, match="samples a second"):
         read_recording(real / "formats/mind-monitor-1hz.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "sfreq", "channel", "microvolts"),
+    [
+        ("test_CA_208.cnt", (63, 4025), 1000, "Fp1", 24.67),  # its 64th channel is called EOG
+        ("test_bdf_stim_channel Curry 8.cdt", (3, 5000), 500, "C3", 102.49),
+        ("MB0400FU.EEG", (19, 5800), 200, "Fp2", 158.45),
+    ],
+)
+def test_vendors_formats(real, name, shape, sfreq, channel, microvolts):
+    raw = read_recording(real / "formats" / name)
+    assert (raw.get_data().shape, raw.info["sfreq"]) == (shape, sfreq)
+    assert 1e6 * raw.get_data([channel]).std() == pytest.approx(microvolts, abs=0.01)
+
+
+def test_no_window_meets_a_pause_of_an_egi_recording(real):
+    (own,) = load_recordings(real / "formats/test_egi_multiepoch_paused.mff")
+    assert (len(own.channels), own.sfreq, len(own.gaps), len(own.positions)) == (257, 250, 2, 257)
+    first_channel = own.read(0, own.n_times)[0]
+    for first in Study.align([own], Windowing(0.5, 0.02)).windows["first"]:
+        assert (np.abs(first_channel[first : first + 125]) > 0).all()
+
+
+def test_xdf_and_a_hypnogram(real):
+    (own,) = load_recordings(real / "formats/clock_resets.xdf", labels="annotations")
+    assert (len(own.channels), own.sfreq, len(own.labels)) == (8, 100, 175)
+    assert np.isfinite(own.read(0, own.n_times)[0]).sum() == 27815
+    assert [round(gap.stop - gap.start) for gap in own.gaps] == [274]
+    path = real / "formats/SC4001EC-Hypnogram.edf"
+    ours, theirs = read_header(path).annotations(None)[1], mne.read_annotations(path)
+    assert len(ours) == 154
+    assert ours == [(a["onset"], a["onset"] + a["duration"], a["description"]) for a in theirs]
+
+
+def test_a_study_as_its_users_get_it(real):
+    montage = real / "adhd/Standard-10-20-Cap19new.ced"
+    study = Study.align(load_recordings(real / "adhd", sfreq=128, montage=montage), Windowing())
+    assert (len(study.recordings), study.classes) == (41, ["ADHD", "Control"])
+    assert study.recordings[0].channels[:4] == ("Fp1", "Fp2", "F3", "F4")

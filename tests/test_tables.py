@@ -1,6 +1,7 @@
 """Manifests, tables of samples and channel names, as people and spreadsheets write them."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -163,3 +164,41 @@ def test_any_spelling_of_a_cap_gives_its_standard_names(seed):
 def test_bipolar_and_renamed_channels():
     found = scalp_channels(["FP1-F7", "F7-T3", "T3-T5", "AUX1"], {"AUX1": "cz"})
     assert list(found.values()) == ["Fp1-F7", "F7-T7", "T7-P7", "Cz"]
+
+
+@pytest.mark.parametrize("packing", ["gz", "bz2", "xz", "zip"])
+def test_a_compressed_table(packing, tmp_path):
+    path = tmp_path / f"t.csv.{packing}"
+    pd.DataFrame(signal(600), columns=["C3", "Cz", "C4"]).to_csv(path, index=False)
+    np.testing.assert_allclose(read_recording(path, 128).get_data(), 1e-6 * signal(600).T)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="cannot be unpacked"):
+        read_recording(path, 128)
+
+
+@pytest.mark.parametrize("units", ["ms,uV,mV,µV", "[ms],[uV],[mV],[uV]", "(ms),microvolts,mV,"])
+def test_a_row_of_units_under_the_header(units, tmp_path):
+    table = pd.DataFrame(np.c_[4 * np.arange(600), signal(600) * [1, 1e-3, 1]])
+    body = table.to_csv(index=False, header=False)
+    (tmp_path / "t.csv").write_text(f"time,C3,Cz,C4\n{units}\n{body}", "utf-8")
+    raw = read_recording(tmp_path / "t.csv")
+    assert (raw.ch_names, raw.info["sfreq"]) == (["C3", "Cz", "C4"], 250)
+    np.testing.assert_allclose(raw.get_data(), 1e-6 * signal(600).T)
+
+
+def test_a_workbook_as_a_manifest(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet()
+    for row in (["Our study"], ["Path", "Subject", "Label", "Stop"], ["a.edf", 1, 1.0, 1.125]):
+        sheet.append(row)
+    sheet.append(["b.edf", None, "NA"])
+    sheet["B3"].number_format = "00"
+    sheet.merge_cells("B3:B4")
+    book.save(tmp_path / "m.xlsx")
+    found = [(r.name, r.subject, r.label, r.stop) for r in read_manifest(tmp_path / "m.xlsx")]
+    assert found == [("a.edf", "01", "1", 1.125), ("b.edf", "01", "NA", None)]
+    sheet["D4"] = "=D3+1"
+    book.save(tmp_path / "m.xlsx")
+    with pytest.raises(InputError, match="formula in D4"):
+        read_manifest(tmp_path / "m.xlsx")

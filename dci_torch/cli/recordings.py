@@ -4,9 +4,10 @@ from functools import partial
 from pathlib import Path
 
 from dci_torch.cli.settings import Settings, make
-from dci_torch.data.files import check_bids
+from dci_torch.data.bids import check_bids
 from dci_torch.data.physionet import DATASETS, load_physionet
 from dci_torch.data.recording import Recording
+from dci_torch.data.scales import UnitFacts, share_units
 from dci_torch.data.selection import as_list, pick_subjects
 from dci_torch.data.simulate import Simulation
 from dci_torch.errors import InputError, check_choice, check_number
@@ -14,7 +15,15 @@ from dci_torch.studies.loading import load_recordings, narrow
 from dci_torch.studies.windows import Windowing
 
 
-def make_recordings(settings: Settings, windowing: Windowing) -> list[Recording]:
+def make_recordings(
+    settings: Settings, windowing: Windowing, units: UnitFacts | None = None
+) -> list[Recording]:
+    """`units` are the `unit_facts` of a model's training, which then take the place of a guess."""
+    recordings = _load(settings, windowing)
+    return share_units(recordings, units) if units else recordings
+
+
+def _load(settings: Settings, windowing: Windowing) -> list[Recording]:
     options = dict(settings["data"])
     name, root = options.pop("name"), options.pop("root", None)
     check_choice("data", name, ["simulated", "files", "bids", *DATASETS])

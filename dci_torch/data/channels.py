@@ -15,7 +15,11 @@ NEUROSCAN_64 = tuple(
 )
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_EARS = ("A1", "A2")
+_EARS, _MASTOIDS = ("A1", "A2"), ("M1", "M2")
+# Fewer names like A1 or E1 are the ears and eyes of a sleep lab, and no BioSemi or EGI cap.
+_FEWEST_LETTERED = 8
+# Clinics leave up to five numbered inputs open for each electrode. With more, they are the cap.
+_MOST_SPARE_INPUTS = 6
 _REFERENCE = re.compile(r"REF\w*|LE|RE|AR|AVG?|CAR|CMS|GND|(?:[AM][12]\+?)+|A12", re.IGNORECASE)
 _PREFIX = re.compile(r"^(?:EEG|RAW)(?:[\s._:-]+|(?=[A-Z]))", re.IGNORECASE)
 UNIT_SUFFIX = re.compile(r"\s*(?:[(\[]\s*|[\s_])([uµμmn]?V)\s*[)\]]?$", re.IGNORECASE)
@@ -69,31 +73,67 @@ def standard_name(name: str) -> str:
     return first if referential else f"{first}-{rest[0]}"
 
 
+def names_electrode(name: str) -> bool:
+    """Whether a name is that of a 10-05 electrode, or of a pair such as Fp1-F7 or C3A2."""
+    return _is_known(re.sub(r"(?<=[\dzZ])[AM][12]$", "", standard_name(name)))
+
+
 def scalp_channels(names: Sequence[str], rename: Mapping[str, str]) -> dict[str, str]:
     """Map the EEG channels among `names` to their standard names, and leave out the rest."""
+    written = {name: _without_running_number(name, names) for name in names}
+    renamed = {name: rename.get(name) or rename.get(written[name]) for name in names}
     found = {
-        name: standard_name(rename.get(name, name))
+        name: standard_name(renamed[name] or written[name])
         for name in names
-        if name in rename or (name.strip(" .-") and not _OTHER.search(name))
+        if renamed[name] or (name.strip(" .-") and not _OTHER.search(name))
     }
-    references = {name.partition("-")[2] for name in found.values()}
-    if len(found) > 2 and len(references) == 1 and references <= standard_positions().keys():
-        found = {old: new.partition("-")[0] for old, new in found.items()}  # all against Cz, say
     if {"P", "P8", "T7", "AF3"} <= set(found.values()) and "P7" not in found.values():
         found = {old: "P7" if new == "P" else new for old, new in found.items()}  # Emotiv
-    if is_standard_cap(list(found.values())):
-        found = {
-            old: new
-            for old, new in found.items()
-            if old in rename or (new not in _EARS and (_is_known(new) or _PREFIX.match(old)))
-        }
-    # C3-A1 beside C3-A2, or T3 beside T7: the newer or first name wins, the other stays as it was.
-    repeats = Counter(found.values())
-    for old, new in sorted(found.items(), key=lambda pair: pair[1].upper() in pair[0].upper()):
-        if repeats[new] > 1:
-            repeats[new] -= 1
-            found[old] = old.replace(" ", "_") + ("'" if old == new else "")
-    return found
+    own = {old: new for old, new in found.items() if not renamed[old]}
+    cap = _cap(own, is_standard_cap(list(found.values())))
+    found = {old: new for old, new in found.items() if renamed[old] or old in cap}
+    references = {new.partition("-")[2] for new in found.values()}
+    if len(found) > 2 and len(references) == 1 and references <= standard_positions().keys():
+        found = {old: new.partition("-")[0] for old, new in found.items()}  # all against Cz, say
+    # Of C3 twice, or of T3 beside T7, one stays: the renamed, the newer name, or the first.
+    kept: dict[str, str] = {}
+    for old in sorted(found, key=lambda n: (not renamed[n], found[n].upper() not in n.upper())):
+        kept.setdefault(found[old], old)
+    return {old: new for old, new in found.items() if kept[new] == old}
+
+
+def _without_running_number(name: str, names: Sequence[str]) -> str:
+    """MNE reads an electrode that a file names twice as C3-0 and C3-1."""
+    stem = re.sub(r"-\d$", "", name)
+    return stem if f"{stem}-0" in names and names_electrode(stem) else name
+
+
+def _cap(names: Mapping[str, str], standard: bool) -> list[str]:
+    """Those of a file's names that make up its cap. `names` maps them to standard spellings.
+
+    No list of other sensors is ever complete, so the surest sign of EEG in the file decides.
+    """
+
+    def fitting(pattern: str) -> list[str]:
+        return [old for old, new in names.items() if re.fullmatch(pattern, new)]
+
+    biosemi, egi = fitting(r"[A-H]\d+"), fitting(r"E\d+")
+    placed = [old for old, new in names.items() if names_electrode(new) and new not in _EARS]
+    on_scalp = [old for old in placed if names[old] not in _MASTOIDS]
+    stems = Counter(re.sub(r"\d+$", "", new) for new in names.values() if new[-1:].isdigit())
+    series = fitting(re.escape(stems.most_common(1)[0][0]) + r"\d+") if stems else []
+    if len(biosemi) > _FEWEST_LETTERED and "A3" in names.values():
+        return biosemi
+    if len(egi) > max(_FEWEST_LETTERED, len(placed)):
+        return egi + fitting(r"(?i)V?REF|Vertex_Reference|Cz")
+    if standard or (on_scalp and len(series) <= _MOST_SPARE_INPUTS * len(on_scalp)):
+        return placed
+    oddly_referenced = [old for old, new in names.items() if _is_known(new.partition("-")[0])]
+    if len(oddly_referenced) > max(len(placed), len(series)):
+        return oddly_referenced
+    called_eeg = [old for old in names if "EEG" in old.upper()]
+    numbered = series if 2 * len(series) > len(names) else []
+    return [*(called_eeg or numbered or names), *placed]
 
 
 def _is_known(name: str) -> bool:
@@ -102,7 +142,9 @@ def _is_known(name: str) -> bool:
 
 def is_standard_cap(names: Sequence[str]) -> bool:
     """Whether names follow the 10-05 system. BioSemi's A1 to H32 match it only here and there."""
-    lettered = len(names) > 8 and all(re.fullmatch(r"[A-H]\d+", name) for name in names)
+    lettered = len(names) > _FEWEST_LETTERED and all(
+        re.fullmatch(r"[A-H]\d+", name) for name in names
+    )
     biosemi = lettered and "A3" in names
     return not biosemi and 2 * sum(map(_is_known, names)) >= len(names)
 

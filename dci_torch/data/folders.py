@@ -3,13 +3,18 @@
 import re
 from pathlib import Path
 
+from dci_torch.data.label_files import label_file_for
 from dci_torch.data.labels import Labelling
 from dci_torch.data.manifest import Row, is_manifest
 from dci_torch.data.people import note_people_as_classes, spell_alike
-from dci_torch.data.readers import TABLES, format_of
+from dci_torch.data.readers import format_of
+from dci_torch.data.readers.binary import NO_RECORDING
+from dci_torch.data.readers.edf_header import holds_no_signal
+from dci_torch.data.readers.layout import holds_samples
 from dci_torch.data.selection import Names, is_excluded
 from dci_torch.data.source import ReadOptions
-from dci_torch.errors import InputError
+from dci_torch.data.text import TABLES
+from dci_torch.errors import InputError, listing
 
 _SPELT_OUT = re.compile(r"(?i)(?<![a-z])(?:sub|subj|subject|participant|patient)[-_ ]?\d+")
 _SUBJECT = re.compile(rf"{_SPELT_OUT.pattern}|(?<![a-z])[sp][-_ ]?\d+")
@@ -20,28 +25,55 @@ def folder_rows(
     root: Path, options: ReadOptions, labelling: Labelling, exclude: Names
 ) -> list[Row]:
     """Folders named like subjects or sessions give those, and other folders the class."""
-    paths = sorted(
+    paths = [
         path
-        for path in root.rglob("*")
-        if format_of(path)
-        and path.is_file()
-        and not path.stem.lower().startswith(("readme", "licen"))
-        and not any(part.startswith(".") for part in path.relative_to(root).parts)
-        and not is_excluded(path.relative_to(root).as_posix(), exclude)
-    )
-    if not paths:
+        for path in _candidates(root)
+        if not is_excluded(path.relative_to(root).as_posix(), exclude)
+    ]
+    label_files = {found for path in paths if (found := label_file_for(path))}
+    others = [path for path in paths if path not in label_files]
+    skipped = [path for path in others if not _is_recording(root, path, options)]
+    if not (recordings := [path for path in others if path not in skipped]):
         raise InputError(f"{root}: the folder holds no recording. Check data.root.")
-    for path in paths:
-        if (
-            format_of(path) in TABLES
-            and path.stat().st_size
-            and is_manifest(path, options.encoding)
-        ):
-            raise InputError(f"{root}: the folder holds a manifest. Set data.root={path}.")
-    by_folder = labelling.labels == "folders" or (
-        labelling.labels == "auto" and not labelling.events
-    )
-    return note_people_as_classes(spell_alike([_row(root, path, by_folder) for path in paths]))
+    staged = any(path.suffix.lower() == ".edf" for path in label_files)
+    automatic = labelling.labels == "auto" and not labelling.events and not staged
+    rows = [_row(root, path, automatic or labelling.labels == "folders") for path in recordings]
+    if any(row.label for row in rows):
+        skipped += sorted(label_files)
+    if skipped:
+        names = listing(path.relative_to(root).as_posix() for path in skipped)
+        rows = [row.noting(f"skipped beside them, as no recordings: {names}") for row in rows]
+    return note_people_as_classes(spell_alike(rows))
+
+
+def _candidates(root: Path) -> list[Path]:
+    """The visible files in a known format. An EGI recording is a folder, and counts as one."""
+    found = []
+    for path in sorted(root.rglob("*")):
+        parts = path.relative_to(root).parts
+        hidden = any(part.startswith((".", "__MACOSX")) for part in parts)
+        inside_egi = any(part.lower().endswith(".mff") for part in parts[:-1])
+        is_whole = path.is_dir() == (path.suffix.lower() == ".mff")
+        is_about = path.stem.lower().startswith(("readme", "licen"))
+        if is_whole and not (hidden or inside_egi or is_about) and format_of(path):
+            found.append(path)
+    return found
+
+
+def _is_recording(root: Path, path: Path, options: ReadOptions) -> bool:
+    """False for notes, hypnograms and the like. A broken recording is one, and is reported."""
+    if format_of(path) not in TABLES:
+        is_hypnogram = format_of(path) == ".edf" and holds_no_signal(path)
+        return not (is_hypnogram or NO_RECORDING.fullmatch(path.name))
+    try:
+        listed, sampled = is_manifest(path, options.encoding), holds_samples(path, options.encoding)
+    except InputError:  # empty, or in an unknown encoding
+        return format_of(path) != ".txt"
+    if listed:
+        raise InputError(
+            f"{root}: the folder holds a manifest. Set data.root={path}, or data.exclude it."
+        )
+    return sampled
 
 
 def _row(root: Path, path: Path, by_folder: bool) -> Row:
@@ -54,7 +86,7 @@ def _row(root: Path, path: Path, by_folder: bool) -> Row:
     return Row(
         path,
         name,
-        subject=[*named, *_SUBJECT.findall(name), path.stem][0],
+        subject=[*named, *_SUBJECT.findall(name), path.name[: -len(format_of(path) or "")]][0],
         label=classes[0] if classes and by_folder else "",
         session=(session[1] or session[2]) if session else "",
         subject_named=bool(named),

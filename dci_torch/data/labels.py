@@ -3,101 +3,150 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dci_torch.data.source import Source, Span
+from dci_torch.data.text import plain_code
+from dci_torch.data.triggers import SHORTEST_STATE, trigger_events
 from dci_torch.errors import InputError, check_choice, check_number, listing
 
-SOURCES = ("auto", "none", "annotations", "stim", "column", "folders", "presses")
-_SHORTEST_STATE = 1.0
+# Labels that come from where a file lies, or what it is called, and not from its content.
+OUTSIDE = ("folders", "task", "participants")
+SOURCES = ("auto", "none", "annotations", "stim", "column", "presses", *OUTSIDE)
+# What recorders and scorers write about their own work.
+_HOUSEKEEPING = re.compile(
+    r"(?i)(comment/)?(sync.*|.*impedance.*|.*buffer overflow.*|dc ?correction.*|time 0.*|acticap.*"
+    r"|rec(ording)? start.*|start(ing)? (of )?record.*|battery.*|.*usb power.*|heartbeat"
+    r"|keep.?alive|montage.*|video.*|sleep stage \?|\?|unscored|movement time)"
+)
+_ENDING = re.compile(r"(?i)(?<![a-z])(end|stop|pause|break|finish)")
+# BrainVision writes the code 1 as `Stimulus/S  1`, Neuroscan a press as `KeyPad Response 1`.
+_STIMULUS = re.compile(r"^(Stimulus/)?S\s*(?=\d+$)")
+_RESPONSE = re.compile(r"^(Response/R|R\s|Key\w+ Response)\s*(?=\d+$)")
+# Some formats give every marker the length of one sample.
+_MOMENT_SAMPLES = 1.5
 
 
 @dataclass(frozen=True)
 class Labelling:
     """Where a recording's labels come from when no manifest gives them.
 
-    `events` maps codes or descriptions to class names, and drops the others. An event without a
-    duration lasts `event_duration`, or else until the next one. After `silence` seconds without a
-    press, the subject is taken to sleep.
+    `events` maps codes or descriptions to class names, and drops the others; None ignores an event
+    altogether. An event without a duration lasts `event_duration`, or else until the next one of
+    its kind. After `silence` seconds without a press, the subject is taken to sleep. A column of
+    stages has one for every `stage_seconds`.
     """
 
     labels: str = "auto"
-    events: Mapping[Any, str] | None = None
+    events: Mapping[Any, str | None] | None = None
     event_duration: float | None = None
     silence: float = 180.0
+    stage_seconds: float = 30.0
 
     def __post_init__(self) -> None:
         check_choice("data.labels", self.labels, SOURCES)
         check_number("data.silence", self.silence, 1)
+        check_number("data.stage_seconds", self.stage_seconds, 0.01)
         if self.event_duration is not None:
             check_number("data.event_duration", self.event_duration, 0.01)
         if not isinstance(self.events or {}, Mapping):
             raise InputError("data.events must be a map, such as {T1:left,T2:right}.")
 
-    def spans(self, source: Source, annotations: Sequence[Span], name: str) -> list[Span]:
-        if self.labels in ("none", "folders"):
-            return []
+    @cached_property
+    def _classes(self) -> dict[str, str]:
+        """Events to their classes, which are empty for the ignored ones."""
+        pairs = (self.events or {}).items()
+        return {plain_code(code): "" if name is None else plain_code(name) for code, name in pairs}
+
+    def find(
+        self, source: Source, annotations: Sequence[Span], name: str
+    ) -> tuple[list[Span], list[str]]:
+        """The labelled spans, and notes on them."""
+        if self.labels in ("none", *OUTSIDE):
+            return [], []
         if self.labels == "column" or (self.labels == "auto" and source.labels):
-            return self._named(source.labels, name, "label column")
+            return _labelled(self._classify(source.labels, source), name, "label column"), []
         if self.labels == "auto" and not self.events:
-            return [mark for mark in annotations if mark.stop - mark.start >= _SHORTEST_STATE]
-        marks = [] if self.labels == "stim" else list(annotations)
-        if self.labels != "annotations" and not any(map(self._class_of, marks)):
-            marks += _stim_events(source)
-        end = source.raw.n_times / source.raw.info["sfreq"]
-        events = sorted(self._named(marks, name, "events"))
+            marks = self._classify(annotations, source)
+            states = [mark._replace(label=label) for mark, label in marks if label]
+            return [span for span in states if span.stop - span.start >= SHORTEST_STATE], []
+        marks = self._classify([] if self.labels == "stim" else annotations, source)
+        if self.labels != "annotations" and not any(label for _, label in marks):
+            marks += self._classify(trigger_events(source, self._classes), source)
+        events = sorted(_labelled(marks, name, "events"))
         if self.labels == "presses":
-            return _held_presses(events, end, self.silence)
-        onsets = np.array([*sorted(mark.start for mark in marks), np.inf])
-        return [self._lasting(event, onsets, end) for event in events]
-
-    def _class_of(self, mark: Span) -> str | None:
-        """BrainVision writes the code 1 as `Stimulus/S  1`, Neuroscan as `KeyPad Response 1`."""
-        if not self.events:
-            return mark.label
-        names = {str(code): str(name) for code, name in self.events.items()}
-        code = re.sub(r"^(Stimulus/S|Response/R|Key\w+ Response)\s*|\.0$", "", mark.label)
-        return names.get(mark.label, names.get(code))
-
-    def _named(self, marks: Sequence[Span], name: str, what: str) -> list[Span]:
-        named = [mark._replace(label=label) for mark in marks if (label := self._class_of(mark))]
-        if not named:
-            found = listing(sorted({mark.label for mark in marks})) or "none"
-            raise InputError(
-                f"{name}: no label comes from its {what} (found: {found}). "
-                "Check data.labels, data.events and data.label_column."
-            )
-        return named
-
-    def _lasting(self, event: Span, onsets: np.ndarray, end: float) -> Span:
-        """onsets: (n_events + 1,) sorted seconds of all events, named or not, and infinity."""
+            return _held_presses(events, source.duration, self.silence), []
         if self.event_duration:
-            return event._replace(stop=event.start + self.event_duration)
-        if event.stop - event.start >= _SHORTEST_STATE:
-            return event
-        return event._replace(stop=min(end, onsets[np.searchsorted(onsets, event.start, "right")]))
+            return [e._replace(stop=e.start + self.event_duration) for e in events], []
+        return _until_the_next(events, _state_changes(marks), source)
+
+    def _classify(self, marks: Sequence[Span], source: Source) -> list[tuple[Span, str | None]]:
+        """Each mark with its class: None if it has none, and empty if it is to be ignored."""
+        found = [(mark, self._class_of(mark, source, _STIMULUS)) for mark in marks]
+        # A bare code means a response only where it means no stimulus.
+        if self.labels == "presses" or not any(label for _, label in found):
+            return [(m, label or self._class_of(m, source, _RESPONSE)) for m, label in found]
+        return found
+
+    def _class_of(self, mark: Span, source: Source, prefix: re.Pattern[str]) -> str | None:
+        # As in MNE, `auditory/left` answers to each of its parts.
+        spellings = (mark.label, *source.aliases.get(mark, ()), prefix.sub("", mark.label))
+        for spelling in map(plain_code, (*spellings, *mark.label.split("/"))):
+            if spelling in self._classes:
+                return self._classes[spelling]
+        if _HOUSEKEEPING.fullmatch(mark.label):
+            return ""
+        return None if any(self._classes.values()) else plain_code(mark.label)
 
 
-def runs_of(values: np.ndarray, sfreq: float) -> list[Span]:
-    """The stretches of equal value, labelled with that value. values: (n_times,)."""
-    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1), len(values)]
-    return [
-        Span(edges[i] / sfreq, edges[i + 1] / sfreq, str(values[edges[i]]))
-        for i in range(len(edges) - 1)
+def _labelled(marks: Sequence[tuple[Span, str | None]], name: str, what: str) -> list[Span]:
+    if not (named := [mark._replace(label=label) for mark, label in marks if label]):
+        found = listing(sorted({mark.label for mark, _ in marks})) or "none"
+        raise InputError(
+            f"{name}: no label comes from its {what} (found: {found}). "
+            "Check data.labels, data.events and data.label_column."
+        )
+    return named
+
+
+def _kind(label: str) -> str:
+    """Stimulus codes, responses and free text are written by different hands."""
+    if _RESPONSE.match(label):
+        return "response"
+    return "code" if plain_code(_STIMULUS.sub("", label)).isdigit() else "text"
+
+
+def _state_changes(marks: Sequence[tuple[Span, str | None]]) -> list[tuple[Span, str | None]]:
+    """The marks that end a state: those with a class, their like, and those that say so."""
+    kinds = {_kind(mark.label) for mark, label in marks if label}
+    changes = [
+        (mark, label)
+        for mark, label in marks
+        if label or (label is None and (_kind(mark.label) in kinds or _ENDING.search(mark.label)))
     ]
+    return sorted(changes, key=lambda change: (change[0].start, not change[1]))
 
 
-def _stim_events(source: Source) -> list[Span]:
-    raw = source.raw
-    if "stim" not in raw.get_channel_types():
-        return []
-    picks = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-    combined = [i for i in picks if raw.ch_names[i].replace(" ", "") in ("STI014", "STI101")]
-    # BioSemi keeps the amplifier's state above the sixteen trigger bits.
-    codes = np.nan_to_num(raw.get_data((combined or picks)[:1])[0]).round().astype(int) & 0xFFFF
-    return [span for span in runs_of(codes, raw.info["sfreq"]) if span.label != "0"]
+def _until_the_next(
+    events: Sequence[Span], changes: Sequence[tuple[Span, str | None]], source: Source
+) -> tuple[list[Span], list[str]]:
+    """Let the events that have no duration last until the next change of state."""
+    onsets = np.array([*(mark.start for mark, _ in changes), np.inf])
+    spans, strangers = [], set()
+    for event in events:
+        if (event.stop - event.start) * source.raw.info["sfreq"] <= _MOMENT_SAMPLES:
+            following = int(np.searchsorted(onsets, event.start, "right"))
+            event = event._replace(stop=min(source.duration, float(onsets[following])))
+            if following < len(changes) and not changes[following][1]:
+                strangers.add(changes[following][0].label)
+        spans.append(event)
+    note = (
+        f"a state also ends at {listing(sorted(strangers), 6)}, unless data.events maps it to null"
+    )
+    return spans, [note] if strangers else []
 
 
 def _held_presses(presses: Sequence[Span], end: float, silence: float) -> list[Span]:

@@ -1,6 +1,5 @@
 """Manifests: tables of recordings, with their subjects, sessions, labels and times."""
 
-import csv
 import difflib
 import logging
 import math
@@ -9,15 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dci_torch.data import text
+from dci_torch.data.cells import WORKBOOK, Lines, read_delimited, read_sheets
 from dci_torch.errors import InputError, try_each
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ("path", "subject", "session", "label", "start", "stop")
+COLUMNS = ("path", "subject", "session", "label", "start", "stop", "annotations")
 _ALIASES = {"file": "path", "filename": "path", "filepath": "path", "participant": "subject"}
 _ALIASES |= {"subjectid": "subject", "participantid": "subject", "class": "label"}
+_ALIASES |= {"hypnogram": "annotations", "sessionnumber": "session", "sessionno": "session"}
 _ALIASES |= {"onset": "start", "end": "stop", "ses": "session", "sessionid": "session"}
-_MOST_BYTES = 2**28
+_RARE = ("session", "annotations")
 _HEADER_LINES = 30
 
 
@@ -33,6 +34,7 @@ class Row:
     stop: float | None = None
     session: str = ""
     subject_named: bool = True
+    annotations: Path | None = None
     notes: tuple[str, ...] = ()
 
     def noting(self, note: str) -> "Row":
@@ -56,29 +58,33 @@ def _find_header(path: Path, encoding: str) -> tuple[int, str] | None:
 
 
 def is_manifest(path: Path, encoding: str | None = None) -> bool:
+    """A workbook can only be a manifest, and a text table is one if it has a `path` column."""
+    if not path.name.lower().endswith(text.TABLES):
+        return path.suffix.lower() == WORKBOOK
     text.check_file(path)
     return _find_header(path, text.find_encoding(path, encoding)) is not None
 
 
-def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
+def _read_table(path: Path, encoding: str | None) -> tuple[Lines, str]:
+    """The lines from the header on, and their delimiter."""
     text.check_file(path)
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"{path}: a manifest may take {_MOST_BYTES >> 20} MB. Split the study.")
-    found = text.find_encoding(path, encoding)
-    if not (header := _find_header(path, found)):
-        raise InputError(f"{path}: no `path` column. Start with the line {','.join(COLUMNS)}.")
-    above, delimiter = header
-    try:
-        with path.open(encoding=found) as file:
-            lines = [line.lstrip("\ufeff").replace("\x1a", "") for line in file][above:]
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        table = [(above + reader.line_num, list(map(text.tidy, row))) for row in reader]
-    except (csv.Error, UnicodeError) as error:
-        raise InputError(f"{path}: not a readable table ({error}). Save it as CSV.") from None
+    if path.suffix.lower() == WORKBOOK:
+        for sheet in read_sheets(path):
+            for index, (_, row) in enumerate(sheet[:_HEADER_LINES]):
+                if "path" in map(_column, row):
+                    return sheet[index:], ","
+    elif header := _find_header(path, encoding := text.find_encoding(path, encoding)):
+        above, delimiter = header
+        return read_delimited(path, encoding, delimiter, above), delimiter
+    raise InputError(f"{path}: no `path` column. Start with the line path,subject,label.")
+
+
+def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
+    table, delimiter = _read_table(path, encoding)
     columns = _check_header(path, table[0][1])
     rows = try_each(
         lambda line: _read_row(path, line[0], columns, line[1], delimiter),
-        [line for line in table[1:] if any(line[1]) and not line[1][0].startswith("# ")],
+        [line for line in table[1:] if not line[1][0].startswith("# ")],
     )
     if not rows:
         raise InputError(f"{path}: the manifest lists no recording. Add a row for each file.")
@@ -96,7 +102,9 @@ def _check_header(path: Path, cells: list[str]) -> list[str]:
             raise InputError(f"{path}: two columns mean `{column}`. Remove or rename one.")
         if column not in COLUMNS:
             meant = difflib.get_close_matches(column, absent, cutoff=0.75)
-            meant += [name for name in absent if column.startswith(name)]
+            # A `session_date` or an `annotation_notes` is a column of its own.
+            meant = [name for name in meant if name not in _RARE or len(column) <= len(name) + 1]
+            meant += [name for name in absent if column.startswith(name) and name not in _RARE]
             meant += [name for name in absent if (column, name) == ("duration", "stop")]
             if meant:
                 raise InputError(
@@ -139,6 +147,14 @@ def _read_row(path: Path, line: int, columns: list[str], cells: list[str], delim
     start, stop = seconds("start"), seconds("stop")
     if not 0 <= (start or 0) < (math.inf if stop is None else stop):
         raise InputError(f"{where}: start and stop must satisfy 0 ≤ start < stop. Correct them.")
-    name = row["path"].replace("\\", "/")
-    file = path.parent / Path(name).expanduser()
-    return Row(file, name, row["subject"], row["label"], start, stop, row["session"])
+    name, beside = (row[column].replace("\\", "/") for column in ("path", "annotations"))
+    return Row(
+        path.parent / Path(name).expanduser(),
+        name,
+        subject=text.plain_code(row["subject"]),
+        label=text.plain_code(row["label"]),
+        start=start,
+        stop=stop,
+        session=text.plain_code(row["session"]),
+        annotations=path.parent / Path(beside).expanduser() if beside else None,
+    )

@@ -9,7 +9,10 @@ import mne
 import numpy as np
 
 from dci_torch.data.labels import Labelling
-from dci_torch.data.source import GAP, ReadOptions, Source, Span, standardise
+from dci_torch.data.scalp import standardise
+from dci_torch.data.source import GAP, ReadOptions, Source, Span
+from dci_torch.data.text import plain_code
+from dci_torch.data.units import Scale
 from dci_torch.errors import InputError
 
 _BREAK = re.compile(rf"{GAP}|(EDGE |BAD )?boundary|New Segment.*", re.IGNORECASE)
@@ -53,10 +56,14 @@ class Recording:
     names_in_file: Mapping[str, str] = field(default_factory=dict, repr=False)
     # MNE's `raw.first_time`. `raw.set_annotations` adds it to onsets that have no `orig_time`.
     first_time: float = 0.0
+    scale: Scale | None = field(default=None, repr=False)
 
     @property
     def duration(self) -> float:
         return self.n_times / self.sfreq
+
+    def noting(self, note: str) -> "Recording":
+        return replace(self, notes=(*self.notes, note))
 
     def name_in_file(self, channel: str) -> str:
         return self.names_in_file.get(channel, channel)
@@ -86,7 +93,7 @@ class Recording:
         recording = replace(recording, session=str(session))
         if label is None:
             return recording
-        return replace(recording, labels=(Span(0, recording.duration, str(label)),))
+        return replace(recording, labels=(Span(0, recording.duration, plain_code(label)),))
 
     @classmethod
     def from_source(
@@ -99,30 +106,26 @@ class Recording:
     ) -> "Recording":
         raw, eeg = source.raw, standardise(source, name, options)
         picks = [raw.ch_names.index(channel) for channel in eeg.names]
-        gain = np.where([old in raw.info["bads"] for old in eeg.names], np.nan, eeg.scale)[:, None]
+        gain = np.where([old in raw.info["bads"] for old in eeg.names], np.nan, eeg.gains)[:, None]
 
         def read(start: int, stop: int) -> np.ndarray:
             try:
-                return raw.get_data(picks, start, stop, verbose="error") * gain
+                return raw.get_data(picks, start, stop, verbose="warning") * gain
             except (OSError, ValueError, RuntimeError, IndexError, AssertionError) as error:
                 raise InputError(
                     f"{name}: the samples after {start / sfreq:g} s cannot be read ({error}). "
                     "Copy or export the file again."
                 ) from None
 
-        sfreq, n_times, marks = float(raw.info["sfreq"]), int(raw.n_times), source.annotations()
+        sfreq, n_times = float(raw.info["sfreq"]), int(raw.n_times)
         padding = _flat_ends(read, n_times, sfreq, name)
         notes = [*source.notes, *eeg.notes]
         if padding:
             notes.append("flat padding at the ends is left out")
         if marked := [new for old, new in eeg.names.items() if old in raw.info["bads"]]:
             notes.append(f"marked as bad and not used: {' '.join(marked)}")
-        gaps = [mark for mark in marks if _BREAK.fullmatch(mark.label)]
-        # EEGLAB's boundary lasts as long as the data that were cut out, which are not there.
-        gaps = [gap if gap.label == GAP else gap._replace(stop=gap.start) for gap in gaps]
-        marks = [mark for mark in marks if not _BREAK.fullmatch(mark.label)]
-        bad = [mark for mark in marks if mark.label.lower().startswith("bad")]
-        events = [mark for mark in marks if not mark.label.lower().startswith("bad")]
+        gaps, bad, events = _sort_marks(source)
+        labels, label_notes = labelling.find(source, events, name) if labelling else ([], [])
         return cls(
             name=name,
             subject=subject or name,
@@ -131,17 +134,32 @@ class Recording:
             n_times=n_times,
             read=read,
             identity=(*source.files, eeg.names, gain, sfreq, options) if source.files else None,
-            labels=tuple(labelling.spans(source, events, name)) if labelling else (),
+            labels=tuple(labels),
             bad=tuple(bad),
             gaps=tuple(gaps),
             padding=padding,
             positions=eeg.positions,
             left_out=tuple(channel for channel in source.all_names if channel not in eeg.names),
-            notes=tuple(notes),
+            notes=(*notes, *label_notes),
             subject_named=bool(subject),
             names_in_file={new: old for old, new in eeg.names.items()},
+            scale=eeg.scale,
             first_time=float(raw.first_time),
         )
+
+
+def _sort_marks(source: Source) -> tuple[list[Span], list[Span], list[Span]]:
+    """The gaps, the bad spans and the events. Another file's events replace only the last."""
+    own, gaps, bad, events = source.annotations(), [], [], []
+    for index, mark in enumerate([*own, *(source.events or ())]):
+        if _BREAK.fullmatch(mark.label):
+            # EEGLAB's boundary lasts as long as the data that were cut out, which are not there.
+            gaps.append(mark if mark.label == GAP else mark._replace(stop=mark.start))
+        elif mark.label.lower().startswith("bad"):
+            bad.append(mark)
+        elif source.events is None or index >= len(own):
+            events.append(mark)
+    return list(dict.fromkeys(gaps)), list(dict.fromkeys(bad)), events
 
 
 def _flat_ends(

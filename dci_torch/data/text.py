@@ -1,13 +1,21 @@
 """Text files as spreadsheets, devices and people write them."""
 
+import bz2
 import codecs
 import csv
+import gzip
+import io
 import logging
+import lzma
 import re
 import unicodedata
+import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
 
 from dci_torch.errors import InputError
 
@@ -24,6 +32,55 @@ _WESTERN = "cp1252"
 # Other scripts show as runs of accents when read as Western, and UTF-8 as pairs such as Ã©.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]")
 NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_WHOLE_DECIMAL = re.compile(r"[-+]?\d+(\.0*|,0{1,2}|\.\d+[eE][-+]?\d{1,2})")
+
+
+def _only_member(path: Path) -> IO[bytes]:
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        if len(names) != 1:
+            raise InputError(f"{path}: the archive holds {len(names)} files. Unpack it.")
+        return archive.open(names[0])
+
+
+_UNPACKERS: dict[str, Callable[[Path], Any]] = {
+    ".gz": gzip.open,
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+    ".zip": _only_member,
+}
+TABLES = tuple(plain + packed for plain in (".csv", ".tsv", ".txt") for packed in ("", *_UNPACKERS))
+
+
+@contextmanager
+def _open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    if not (unpack := _UNPACKERS.get(path.suffix.lower())):
+        with path.open("rb") as file:
+            yield file
+        return
+    try:
+        with unpack(path) as file:
+            yield file
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: it cannot be unpacked ({error}). Copy it again.") from None
+
+
+@contextmanager
+def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
+    """Open a text file, which may be compressed."""
+    with _open_bytes(path) as file, io.TextIOWrapper(file, encoding) as decoded:
+        yield decoded
+
+
+def unpacked_size(path: Path, most: float) -> int:
+    """The bytes of text in a file. The count of a compressed one stops soon after `most`."""
+    if path.suffix.lower() not in _UNPACKERS:
+        return path.stat().st_size
+    size = 0
+    with _open_bytes(path) as file:
+        while size <= most and (piece := file.read(_HEAD_BYTES)):
+            size += len(piece)
+    return size
 
 
 def check_file(path: Path) -> None:
@@ -37,10 +94,12 @@ def check_file(path: Path) -> None:
 
 def find_encoding(path: Path, given: str | None = None) -> str:
     """The encoding that the file marks, else UTF-8 if it is valid, else `given` or Windows-1252."""
-    with path.open("rb") as file:
+    with _open_bytes(path) as file:
         head = file.read(4096)
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook, not text. Save it as CSV.")
+        raise InputError(
+            f"{path}: this is a workbook, not text. Save it as CSV, or a manifest as .xlsx."
+        )
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -48,7 +107,7 @@ def find_encoding(path: Path, given: str | None = None) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     for encoding in ("utf-8-sig", given or _WESTERN):
         try:
-            with path.open(encoding=encoding) as text:
+            with open_text(path, encoding) as text:
                 while piece := text.read(_HEAD_BYTES):
                     if encoding == _WESTERN and not given and _NOT_WESTERN.search(piece):
                         raise UnicodeError
@@ -71,10 +130,18 @@ def tidy(cell: str) -> str:
     return formula[1] if (formula := re.fullmatch(r'\s*="(.*)"\s*', cell)) else cell.strip()
 
 
+def plain_code(value: object) -> str:
+    """`1.0` and `1.000000e+00` are the code `1`, while `01` and `1.5` stay as they are."""
+    code = str(value).strip()
+    if _WHOLE_DECIMAL.fullmatch(code) and (number := float(code.replace(",", "."))).is_integer():
+        return str(int(number))
+    return code
+
+
 def read_lines(path: Path, encoding: str, most: int) -> list[str]:
     """The first `most` lines, without their endings."""
     try:
-        with path.open(encoding=encoding) as file:
+        with open_text(path, encoding) as file:
             lines = [file.readline(_HEAD_BYTES) for _ in range(most)]
     except UnicodeError:
         raise InputError(f"{path}: not valid {encoding} text. Save it as UTF-8.") from None

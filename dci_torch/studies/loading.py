@@ -5,12 +5,14 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from dci_torch.data.files import is_bids, load_bids, load_files
+from dci_torch.data.bids import is_bids
+from dci_torch.data.files import load_bids, load_files
 from dci_torch.data.labels import Labelling
 from dci_torch.data.recording import Recording
 from dci_torch.data.selection import Names, as_list, keep_channels
 from dci_torch.data.source import ReadOptions
-from dci_torch.errors import InputError, listing
+from dci_torch.data.text import plain_code
+from dci_torch.errors import InputError, check_flag, listing
 from dci_torch.studies.study import keep_classes
 from dci_torch.studies.windows import Windowing
 
@@ -24,15 +26,20 @@ def load_recordings(
     channels: Names = None,
     exclude: Names = None,
     task: Names = None,
+    skip_short: bool = False,
     windows: Windowing | None = None,
     **options: Any,
 ) -> list[Recording]:
     """Open a manifest, one recording, a folder or a BIDS data set. Samples are read on demand.
 
     The options are those of `data=files`, such as `events`, `sfreq`, `unit`, `rename` and
-    `montage`, and `task` for BIDS. With `windows`, a file too short for one is reported at once.
+    `montage`, and `task` for BIDS. With `windows`, a file too short for one is reported at once,
+    or left out if `skip_short` is set.
     """
     root, channels = Path(path).expanduser(), as_list(channels)
+    check_flag("data.skip_short", skip_short)
+    windows = windows or (Windowing() if skip_short else None)
+    options["channels"] = tuple(channels or ())
     reading, labelling = (
         kind(**{f.name: options.pop(f.name) for f in fields(kind) if f.name in options})
         for kind in (ReadOptions, Labelling)
@@ -40,18 +47,18 @@ def load_recordings(
     if options:
         raise InputError(f"data has no option {listing(options)}. Check its spelling.")
     shared = (root, reading, labelling, as_list(subjects), windows)
-    narrowing = {"sessions": as_list(sessions), "exclude": as_list(exclude)}
+    narrowing = (as_list(sessions), as_list(exclude), skip_short)
     if is_bids(root):
-        recordings = load_bids(*shared, as_list(task), **narrowing)
+        recordings = load_bids(*shared, as_list(task), *narrowing)
     elif task is not None:
         raise InputError(f"{root}: data.task needs a BIDS data set, with EEG under sub-*/eeg.")
     else:
-        recordings = load_files(*shared, **narrowing)
+        recordings = load_files(*shared, *narrowing)
     return narrow(recordings, classes, channels)
 
 
 def narrow(recordings: Sequence[Recording], classes: Names, channels: Names) -> list[Recording]:
     """Apply `data.classes` and `data.channels`, which every source of data takes."""
     wanted = as_list(classes)
-    kept = recordings if wanted is None else keep_classes(recordings, wanted)
+    kept = recordings if wanted is None else keep_classes(recordings, list(map(plain_code, wanted)))
     return keep_channels(kept, as_list(channels))

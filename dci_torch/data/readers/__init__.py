@@ -1,74 +1,123 @@
 """One door to every file format."""
 
 import logging
+import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from dci_torch.data.channels import locate
-from dci_torch.data.readers import arrays, binary, neuroscan, tables
-from dci_torch.data.source import ReadOptions, Source, standardise
-from dci_torch.data.text import check_file
+from dci_torch.data.readers import arrays, binary, edf, neuroscan, sidecars, tables, vendors, xdf
+from dci_torch.data.readers.damage import damaged
+from dci_torch.data.readers.lazy import LazyRaw
+from dci_torch.data.scalp import standardise
+from dci_torch.data.source import ReadOptions, Source
+from dci_torch.data.text import TABLES, check_file
 from dci_torch.errors import InputError
 
 log = logging.getLogger(__name__)
 
-TABLES = (".csv", ".tsv", ".txt")
 READERS: dict[str, Callable[[Path, ReadOptions], Source]] = {
-    ".edf": binary.read_edf,
-    ".bdf": binary.read_edf,
+    ".edf": edf.read_edf,
+    ".bdf": edf.read_edf,
     ".gdf": binary.read_gdf,
     ".vhdr": binary.read_brainvision,
     ".set": binary.read_eeglab,
     ".fif": binary.read_fif,
     ".fif.gz": binary.read_fif,
     ".cnt": neuroscan.read_cnt,
+    ".cdt": vendors.read_curry,
+    ".dat": vendors.read_curry,
+    ".eeg": vendors.read_nihon_kohden,
+    ".mff": vendors.read_mff,
+    ".xdf": xdf.read_xdf,
     ".npz": arrays.read_npz,
     ".mat": arrays.read_mat,
     **dict.fromkeys(TABLES, tables.read_table),
 }
-_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dpa": ".cdt", ".21e": ".eeg"}
+# MNE's warnings about what is not used here, or is dealt with. All others become notes.
+_HARMLESS = re.compile(
+    r"(?i)naming conventions|names are not unique|(high|low)pass|meas(urement)?.date|patient"
+    r"|head radius|fiducial|multiple events|'boundary' events|expanding outside|coordinate"
+    r"|not setting position|unit for channel|complex objects|preload|software filter"
+)
 
 
 def format_of(path: Path) -> str | None:
-    return next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
+    """The suffix under which `READERS` holds a file's reader."""
+    suffix = next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
+    # BrainVision gives its samples the same two suffixes as Curry 7 and Nihon Kohden.
+    if suffix == ".dat" and not path.with_suffix(".dap").exists():
+        return None
+    if suffix == ".eeg" and path.is_file():
+        with path.open("rb") as file:
+            return suffix if file.read(16).startswith(vendors.NIHON_KOHDEN_SIGNATURES) else None
+    return suffix
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn whatever a library raises on a broken file into one short message."""
-    try:
-        with mne.use_log_level("error"):
-            yield
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: {error}. Check that it and its companion files open.") from None
-    except Exception as error:
-        cause = " ".join(str(error).split())[:160] or type(error).__name__
-        raise InputError(
-            f"{path}: damaged, truncated, or no {path.suffix} file ({cause}). "
-            "Copy or export it again."
-        ) from None
+def reading(path: Path) -> Iterator[list[str]]:
+    """Turn whatever a library raises into one short message, and its warnings into notes."""
+    notes: list[str] = []
+    # MNE warns only at this log level, and may print the warning too.
+    with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging("warning"):
+        warnings.simplefilter("always")
+        try:
+            yield notes
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            raise _refusal(path, error) from None
+    told = [" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning]
+    if any("Invalid tag" in message for message in told):
+        raise damaged(path, "it ends in the middle of a record")
+    kept = (message for message in dict.fromkeys(told) if not _HARMLESS.search(message))
+    notes += [f"MNE warns: {message.removesuffix('.')}" for message in kept]
+
+
+def _refusal(path: Path, error: Exception) -> InputError:
+    cause = " ".join(str(error).split())[:160] or type(error).__name__
+    if isinstance(error, ImportError):
+        return InputError(f"{path}: its reader is not installed ({cause}). Reinstall dci-torch.")
+    if isinstance(error, FileNotFoundError) and error.filename:
+        missing = Path(error.filename).name
+        return InputError(f"{path}: its companion file {missing} is missing. Put it beside it.")
+    if isinstance(error, OSError):
+        return InputError(f"{path}: {cause}. Check that it and its companion files open.")
+    return InputError(
+        f"{path}: cannot be read as {path.suffix} ({cause}). It is damaged, or of a kind that the "
+        "reader does not know. Copy it again, or export it as EDF."
+    )
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
     """Open a file, leaving its samples on disk where the format allows."""
-    check_file(path)
-    if (suffix := format_of(path)) is None:
+    suffix = format_of(path)
+    if not (suffix == ".mff" and path.is_dir()):
+        check_file(path)
+    if suffix is None:
         if header := _COMPANIONS.get(path.suffix.lower()):
             raise InputError(f"{path}: this is a companion file. Give its {header} file instead.")
-        raise InputError(f"{path}: unknown format. Convert it to one of {', '.join(READERS)}.")
-    with reading(path):
-        source = READERS[suffix](path, options)
+        plain = ", ".join(known for known in READERS if known.count(".") == 1)
+        raise InputError(f"{path}: unknown format. Convert it to one of {plain}.")
+    with reading(path) as notes:
+        if sidecars.is_bids_file(path):
+            source = sidecars.read_with_sidecars(path, options, READERS[suffix])
+        else:
+            source = READERS[suffix](path, options)
         if source.raw.n_times == 0:
             raise InputError(f"{path}: the file holds no samples. Export it again.")
         # A truncated file fails here, and not after an hour's work.
         source.raw.get_data(start=source.raw.n_times - 1)
-    source.files = list(dict.fromkeys([path, *(Path(f) for f in source.raw.filenames if f)]))
+    source.notes += notes
+    own = sorted(path.glob("*.*")) if path.is_dir() else [path]
+    source.files = list(dict.fromkeys([*own, *(Path(f) for f in source.raw.filenames if f)]))
     return source
 
 
@@ -84,14 +133,22 @@ def read_recording(path: str | Path, sfreq: float | None = None, **options: Any)
     for note in (*source.notes, *eeg.notes):
         log.info("%s: %s.", path, note)
     with reading(Path(path)):
-        raw = source.raw.pick(list(eeg.names)).load_data()
+        raw = _loaded(source.raw.pick(list(eeg.names)))
         raw.set_channel_types(dict.fromkeys(eeg.names, "eeg"), on_unit_change="ignore")
-        raw.apply_function(lambda samples: samples * eeg.scale, picks="all", channel_wise=False)
+        raw.apply_function(lambda x: x * eeg.gains[:, None], picks="all", channel_wise=False)
         raw.set_montage(None).rename_channels(eeg.names)
         places = dict(zip(raw.ch_names, locate(raw.ch_names, eeg.positions), strict=True))
-        if known := {name: place for name, place in places.items() if (place == place).all()}:
+        if known := {name: place for name, place in places.items() if np.isfinite(place).all()}:
             montage = mne.channels.make_dig_montage(known, coord_frame="head")
             raw.set_montage(montage, on_missing="ignore")
-        for start, stop, label in source.labels:
-            raw.annotations.append(raw.first_time + start, stop - start, label)
+        own = set(source.annotations())
+        for start, stop, label in (*source.labels, *(source.events or ())):
+            if (start, stop, label) not in own:
+                raw.annotations.append(raw.first_time + start, stop - start, label)
     return raw
+
+
+def _loaded(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    if isinstance(raw, LazyRaw):  # users get one of MNE's own classes, which can be pickled
+        return mne.io.RawArray(raw.get_data(), raw.info).set_annotations(raw.annotations)
+    return raw.load_data()

@@ -9,8 +9,17 @@ import mne
 import numpy as np
 import pymatreader
 
-from dci_torch.data.labels import runs_of
-from dci_torch.data.source import ReadOptions, Source, Span, check_loadable, check_size, unit_name
+from dci_torch.data.readers.axes import arrange
+from dci_torch.data.source import (
+    ReadOptions,
+    Source,
+    Span,
+    Stored,
+    check_loadable,
+    check_size,
+    unit_name,
+)
+from dci_torch.data.triggers import runs_of
 from dci_torch.errors import InputError, listing
 
 _KEYS = {
@@ -41,6 +50,11 @@ def read_npz(path: Path, options: ReadOptions) -> Source:
 def read_mat(path: Path, options: ReadOptions) -> Source:
     check_loadable(str(path), path.stat().st_size / 4)
     found = {k: v for k, v in pymatreader.read_mat(path).items() if not k.startswith("__")}
+    structs = [value for value in (found, *found.values()) if isinstance(value, dict)]
+    if fieldtrip := [struct for struct in structs if {"trial", "label"} <= struct.keys()]:
+        if len(fieldtrip) > 1:
+            raise InputError(f"{path}: it holds several FieldTrip structures. Save each alone.")
+        return _from_fieldtrip(path, fieldtrip[0], options)
     if len(found) == 1 and isinstance(struct := next(iter(found.values())), dict):
         found = struct
     if isinstance(places := found.get("chanlocs"), dict):
@@ -65,10 +79,13 @@ def _from_arrays(path: Path, arrays: Mapping[str, Any], options: ReadOptions) ->
     if sfreq is None:
         raise InputError(f"{path}: it gives no sampling rate. Add `sfreq`, or set data.sfreq.")
     names = None if found["names"] is None else _texts(found["names"])
-    data = _channels_first(path, np.atleast_2d(data), names)
+    labels = [] if found["labels"] is None else _texts(found["labels"])
+    counts = {"channels": len(names)} if names else {}
+    if data.ndim == 3 and len(labels) > 1:
+        counts["trials"] = len(labels)
+    data = arrange(path, np.atleast_2d(data), options.axes, counts, sfreq)
     check_size(str(path), data.shape[-2], data.shape[-1], sfreq)
     info = mne.create_info(names or [str(i + 1) for i in range(data.shape[-2])], sfreq, "eeg")
-    labels = [] if found["labels"] is None else _texts(found["labels"])
     expected = len(data) if data.ndim == 3 else data.shape[-1]
     labels = labels * len(data) if len(labels) == 1 and data.ndim == 3 else labels
     if len(labels) not in (0, 1, expected):
@@ -77,13 +94,53 @@ def _from_arrays(path: Path, arrays: Mapping[str, Any], options: ReadOptions) ->
             f"{'trials' if data.ndim == 3 else 'samples'}. Give one for each, or one for all."
         )
     if data.ndim == 3:
-        source = Source.from_trials(data, info, labels)
+        source = Source.from_trials(list(data), info, labels)
+        if not names:
+            source.notes.append(f"read as trials of {data.shape[1]} channels (data.axes overrides)")
     else:
         spans = runs_of(np.array(labels), sfreq) if len(labels) > 1 else []
         spans += [Span(0, expected / sfreq, labels[0])] if len(labels) == 1 else []
         source = Source(mne.io.RawArray(data, info), labels=spans)
     source.labels = [span for span in source.labels if span.label]
-    source.unit = None if found["unit"] is None else unit_name(_texts(found["unit"])[0])
+    return _with_units(source, found["unit"])
+
+
+def _from_fieldtrip(path: Path, struct: Mapping[str, Any], options: ReadOptions) -> Source:
+    """FieldTrip's raw data: a cell of trials, whose conditions are in `trialinfo`."""
+    names, cell = _texts(np.asarray(struct["label"])), struct["trial"]
+    # A cell of one trial arrives unpacked, and a trial of one channel as a vector.
+    is_single = isinstance(cell, np.ndarray) and cell.ndim <= min(2, len(names))
+    trials = [np.atleast_2d(trial) for trial in ([cell] if is_single else cell)]
+    if any(len(trial) != len(names) for trial in trials):
+        raise InputError(
+            f"{path}: its trials do not all have {len(names)} channels. Save it again."
+        )
+    sfreq = float(struct.get("fsample", 0)) or _rate_of(struct.get("time")) or options.sfreq
+    if not sfreq:
+        raise InputError(f"{path}: it has neither `fsample` nor `time`. Set data.sfreq.")
+    conditions = np.reshape(struct.get("trialinfo", []), (len(trials), -1))
+    labels = _texts(conditions[:, :1])
+    source = Source.from_trials(trials, mne.create_info(names, sfreq, "eeg"), labels)
+    source.labels = [span for span in source.labels if span.label]
+    if conditions.shape[1] > 1:
+        source.notes.append("the first column of trialinfo gives the labels")
+    return _with_units(source, None)
+
+
+def _rate_of(times: Any) -> float | None:
+    """times: (n_times,) seconds, or a list of those for each trial."""
+    if times is None:
+        return None
+    first = times[0] if np.ndim(times[0]) else times
+    return round(float((len(first) - 1) / (first[-1] - first[0])), 6)
+
+
+def _with_units(source: Source, units: np.ndarray | None) -> Source:
+    """units: one for all channels, or (n_channels,)."""
+    named = [None] if units is None else [unit_name(unit) for unit in _texts(units)]
+    source.unit = named[0] if named else None
+    if len(named) == len(source.raw.ch_names):
+        source.stored = dict(zip(source.raw.ch_names, map(Stored, named), strict=True))
     return source
 
 
@@ -92,14 +149,3 @@ def _texts(values: np.ndarray) -> list[str]:
     if values.dtype.kind == "f":
         return ["" if np.isnan(value) else f"{value:g}" for value in values.ravel()]
     return [str(value).strip() for value in values.ravel().astype(str)]
-
-
-def _channels_first(path: Path, data: np.ndarray, names: list[str] | None) -> np.ndarray:
-    """data: (..., n_channels, n_times) or (..., n_times, n_channels); return the former."""
-    n_channels = len(names) if names else min(data.shape[-2:])
-    if n_channels not in data.shape[-2:]:
-        raise InputError(
-            f"{path}: {n_channels} channel names do not fit data of shape {data.shape}. "
-            "Save it as (channels, times) or (trials, channels, times)."
-        )
-    return data if data.shape[-2] == n_channels else data.swapaxes(-1, -2)

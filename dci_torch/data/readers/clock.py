@@ -12,6 +12,8 @@ from dci_torch.errors import InputError
 _UNITS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3}
 _UNITS |= {"millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _DAY = 86_400
+# How far a stated rate may lie from the one that timestamps show.
+RATE_TOLERANCE = 0.02
 
 
 def to_seconds(where: str, column: pd.Series, header: str, sfreq: float | None) -> np.ndarray:

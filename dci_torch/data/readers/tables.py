@@ -8,20 +8,21 @@ import mne
 import numpy as np
 import pandas as pd
 
-from dci_torch.data.channels import UNIT_SUFFIX, scalp_channels
-from dci_torch.data.labels import runs_of
+from dci_torch.data.channels import UNIT_SUFFIX, names_electrode
 from dci_torch.data.readers import clock
 from dci_torch.data.readers.layout import MISSING, Layout, find_layout
 from dci_torch.data.source import (
     GAP,
-    VOLTS,
+    MOST_VALUES,
     ReadOptions,
     Source,
+    Stored,
     check_loadable,
     check_size,
     unit_name,
 )
-from dci_torch.data.text import tidy
+from dci_torch.data.text import open_text, plain_code, tidy, unpacked_size
+from dci_torch.data.triggers import as_event, runs_of
 from dci_torch.errors import InputError, listing
 
 _TIME = re.compile(r"(?i)(date[ _]?)?time[ _]?(stamps?|s)?([\W_].*)?|(t|sec(ond)?s|ms)([ _(\[].*)?")
@@ -32,18 +33,21 @@ _FEWEST_ROWS, _MOST_CODES = 16, 32
 
 
 def read_table(path: Path, options: ReadOptions) -> Source:
-    check_loadable(str(path), path.stat().st_size / _BYTES_PER_VALUE)
+    check_loadable(
+        str(path), unpacked_size(path, MOST_VALUES * _BYTES_PER_VALUE) / _BYTES_PER_VALUE
+    )
     layout = find_layout(path, options.encoding)
     names = layout.names
     label = _label_column(path, names, options.label_column)
     time = next((name for name in names if _TIME.fullmatch(name)), None)
     marker = next((name for name in names if _MARKER.fullmatch(name) and name != label), None)
     others = [n for n in names if n != label and not (_TIME.fullmatch(n) or _LABEL.fullmatch(n))]
-    eeg = list(scalp_channels(others, options.new_names))
+    eeg = list(options.eeg_among(list(dict.fromkeys(others))))
     if not eeg:
         raise InputError(f"{path}: no EEG column among {listing(names)}. Name them by data.rename.")
-    if twice := sorted({name for name in eeg if names.count(name) > 1}):
-        raise InputError(f"{path}: two columns are called {listing(twice)}. Rename one.")
+    twice = [name for name in eeg if names.count(name) > 1]
+    if unplaced := [name for name in twice if not names_electrode(name)]:
+        raise InputError(f"{path}: two columns are called {listing(unplaced)}. Rename one.")
     table = _load(path, layout, eeg, time, [name for name in (label, marker) if name])
     eeg = [name for name in eeg if not _is_bookkeeping(table[name].to_numpy())]
     if len(table) < 2 or not eeg:
@@ -56,23 +60,29 @@ def read_table(path: Path, options: ReadOptions) -> Source:
 
     def spread(name: str) -> np.ndarray:
         values = np.full(int(total), "", dtype=object)
-        values[rows] = table[name].fillna("").map(cache(tidy))
+        values[rows] = table[name].fillna("").map(cache(lambda cell: plain_code(tidy(cell))))
         return values
 
     data = np.full((len(eeg), int(total)), np.nan)
-    units = [found and unit_name(found[1]) for found in map(UNIT_SUFFIX.search, eeg)]
-    unit = next(filter(None, units), layout.unit)
-    for channel, name, own in zip(data, eeg, units, strict=True):
-        channel[rows] = table[name] * (VOLTS[own] / VOLTS[unit] if own and unit else 1)
+    data[:, rows] = table[eeg].to_numpy().T
     raw = mne.io.RawArray(data, mne.create_info(eeg, sfreq, "eeg"))
     gaps = np.flatnonzero(lost)
     raw.annotations.append((rows - lost)[gaps] / sfreq, lost[gaps] / sfreq, [GAP] * len(gaps))
-    for start, stop, code in runs_of(spread(marker), sfreq) if marker else []:
+    for start, stop, code in map(as_event, runs_of(spread(marker), sfreq) if marker else []):
         if code.strip("0.,"):
             raw.annotations.append(start, stop - start, code)
     labels = [span for span in runs_of(spread(label), sfreq) if span.label] if label else []
     skipped = [name for name in names if name not in (*eeg, label, time)]
-    return Source(raw, unit, labels, notes, skipped=skipped)
+    if twice:
+        notes.append(f"of the columns that share the name {listing(twice)}, the first is kept")
+    stored = {name: Stored(_unit_of(name, layout)) for name in eeg}
+    return Source(raw, None, labels, notes, skipped=skipped, stored=stored)
+
+
+def _unit_of(name: str, layout: Layout) -> str | None:
+    """From the column's name, the row under it, or the lines above it."""
+    suffix = UNIT_SUFFIX.search(name)
+    return unit_name(suffix[1] if suffix else layout.unit_of(name)) or layout.unit
 
 
 def _label_column(path: Path, names: list[str], given: str | None) -> str | None:
@@ -98,7 +108,7 @@ def _load(
     numbers = [*eeg, time] if time else eeg
     place = {name: layout.names.index(name) for name in (*numbers, *texts)}
     try:
-        with path.open(encoding=layout.encoding) as file:
+        with open_text(path, layout.encoding) as file:
             for _ in range(layout.lines_above):
                 file.readline()
             table = pd.read_csv(
@@ -172,11 +182,13 @@ def _timing(
         column = table[time]
         if not pd.api.types.is_numeric_dtype(column) and ":" not in column.iloc[0]:
             column = _numbers(path, column, layout.decimal)
-        seconds = clock.to_seconds(str(path), column, time, declared)
+        seconds = clock.to_seconds(
+            str(path), column, f"{time} {layout.unit_of(time)}".strip(), declared
+        )
         measured, lost = clock.rate_and_gaps(str(path), seconds)
     if measured:
         check_size(str(path), 1, len(table), measured)
-    if declared and measured and abs(measured / declared - 1) > 0.02:
+    if declared and measured and abs(measured / declared - 1) > clock.RATE_TOLERANCE:
         raise InputError(
             f"{path}: its timestamps show {measured:.4g} Hz, and "
             f"{'its header' if layout.sfreq else 'data.sfreq'} says {declared:g}. "

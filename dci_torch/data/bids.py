@@ -1,0 +1,72 @@
+"""The recordings of a BIDS data set, with their subjects, sessions and tasks."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from dci_torch.data import cells
+from dci_torch.data.labels import Labelling
+from dci_torch.data.manifest import Row
+from dci_torch.data.readers import format_of
+from dci_torch.data.readers.sidecars import entities, find_sidecar
+from dci_torch.data.selection import Names, is_excluded, pick
+from dci_torch.data.source import ReadOptions
+from dci_torch.data.text import plain_code
+from dci_torch.errors import InputError, listing
+
+
+def is_bids(root: Path) -> bool:
+    return bool(_recordings(root))
+
+
+def check_bids(root: Path) -> None:
+    if not is_bids(root):
+        cause = "no EEG under sub-*/eeg" if root.is_dir() else "no such folder"
+        raise InputError(f"{root}: {cause}. Set data.root to the top of the BIDS data set.")
+
+
+def _recordings(root: Path) -> list[Path]:
+    found = (root.glob(f"sub-*/{level}eeg/sub-*_eeg.*") for level in ("", "ses-*/"))
+    return sorted(path for paths in found for path in paths if format_of(path))
+
+
+def bids_rows(
+    root: Path, options: ReadOptions, labelling: Labelling, tasks: Names, exclude: Names
+) -> list[Row]:
+    """A row for each recording, with a label if that is its task or a fact about its subject."""
+    check_bids(root)
+    task_of = {path: entities(path).get("task", "") for path in _recordings(root)}
+    kept = pick("data.task", sorted(set(task_of.values())), tasks)
+    rows = [
+        Row(path, path.name, entities(path)["sub"], session=entities(path).get("ses", ""))
+        for path, task in task_of.items()
+        if task in kept and not is_excluded(path.relative_to(root).as_posix(), exclude)
+    ]
+    automatic = labelling.labels == "auto" and not labelling.events
+    events = [found for row in rows if (found := find_sidecar(row.path, "events"))]
+    if labelling.labels == "participants" or (
+        automatic and options.label_column and not _have_column(events[:1], options.label_column)
+    ):
+        groups = _participants(root / "participants.tsv", options)
+        return [_labelled(row, groups.get(row.subject, ""), "participants.tsv") for row in rows]
+    if labelling.labels == "task" or (automatic and len(kept) > 1 and not events):
+        return [_labelled(row, task_of[row.path], "the task") for row in rows]
+    return rows
+
+
+def _labelled(row: Row, label: str, origin: str) -> Row:
+    return replace(row, label=label).noting(f"{origin} gives {'the' if label else 'it no'} label")
+
+
+def _have_column(tables: list[Path], column: str) -> bool:
+    return any(str(column).lower() in row for path in tables for row in cells.read_records(path))
+
+
+def _participants(path: Path, options: ReadOptions) -> dict[str, str]:
+    """Each subject's value in the column that `data.label_column` names."""
+    rows, column = cells.read_records(path, options.encoding), str(options.label_column).lower()
+    if not rows or not {"participant_id", column} <= rows[0].keys():
+        raise InputError(
+            f"{path}: it needs participant_id and the column that data.label_column names "
+            f"({options.label_column}). It has {listing(rows[0] if rows else ['no rows'])}."
+        )
+    return {row["participant_id"].removeprefix("sub-"): plain_code(row[column]) for row in rows}
