@@ -2,6 +2,7 @@
 
 import itertools
 
+import mne
 import numpy as np
 import pytest
 import torch
@@ -191,3 +192,31 @@ def test_statistics_without_derivatives_serve_all_but_the_time_domain():
     assert sorted(model.fit(**inputs).subset_) == [3, 8]
     with pytest.raises(InputError, match="Pass statistics="):
         model.set_params(selector="fisher_tdp").fit(**inputs)
+
+
+@pytest.fixture(scope="module")
+def imagery(real):
+    """One person's trials of rest (T0) and of each imagined fist, and the channels' names."""
+    trials, labels = [], []
+    for path in sorted(real.glob("motor/S007R*.edf")):
+        raw = mne.io.read_raw_edf(path, verbose="error")
+        signal = 1e6 * raw.get_data()
+        trials += [signal[:, int(160 * (at + 0.5)) :][:, :480] for at in raw.annotations.onset]
+        labels += list(raw.annotations.description)
+    return np.array(trials), np.array(labels), np.char.strip(raw.ch_names, ".")
+
+
+@pytest.mark.parametrize("name", ["sparse_csp", "robust_csp"])
+def test_sparse_filters_find_the_hand_areas_in_real_imagery(name, imagery):
+    x, y, names = imagery
+    selector = make_selector({"name": name, "band": [8, 30]}, 3)
+    selector.fit(x[y != "T0"], y[y != "T0"], sfreq=160)
+    assert set(names[selector.subset_]) == {"C3", "Cp3", "C4"}
+    # With three classes, vanished channels leave matrices on which a plain eigensolver fails.
+    assert sorted(selector.fit(x, y, sfreq=160).ranking_) == list(range(64))
+
+
+def test_riemann_agrees_with_pyriemann_on_real_imagery(imagery):
+    selection = pytest.importorskip("pyriemann.channelselection").ElectrodeSelection
+    x, y = imagery[0][:, :32], imagery[1]
+    assert chosen("riemann", x, y, 6) == selection(6).fit(window_covariances(x), y).subelec_

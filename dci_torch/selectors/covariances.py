@@ -41,7 +41,9 @@ def spatial_filters(first: Tensor, second: Tensor, ridge: float) -> Tensor:
     first, second: (..., n, n).
     """
     white = whitening(second, ridge)
-    return eigh(white @ first @ white.mT)[1].flip(-1).mT @ white
+    # The identity moves no eigenvector. Without it, LAPACK can fail on many rows of zeros.
+    eye = torch.eye(first.shape[-1], device=first.device)
+    return eigh(white @ first @ white.mT + eye)[1].flip(-1).mT @ white
 
 
 def diagonal(matrices: Tensor) -> Tensor:

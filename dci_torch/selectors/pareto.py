@@ -44,13 +44,15 @@ class ParetoSwarm(Selector):
         return candidates.examples.on_device(allowed[-1])
 
     def _fly(self, archive: "_Archive", n: int, rng: np.random.Generator) -> None:
-        shape = (self.population, n)
+        shape, places = (self.population, n), np.arange(self.population) / self.population
         # At this speed about one channel of a particle still flips in each step.
         fastest = np.log(max(n, 2))
         masks = rng.random(shape) < np.geomspace(1 / n, 1, self.population)[:, None]
         velocities, bests, scores = np.where(masks, fastest, -fastest), masks, archive.score(masks)
         for _ in range(self.iterations):
-            leaders = archive.masks[rng.choice(archive.front, self.population)]
+            # Each particle keeps to its own part of the front; changing leaders would blur it.
+            front = archive.front
+            leaders = archive.masks[front[(places * len(front)).astype(int)]]
             pull = sum(rng.random(shape) * (1.0 * goal - masks) for goal in (bests, leaders))
             velocities = (velocities + _PULL * pull).clip(-fastest, fastest)
             masks = rng.random(shape) < expit(velocities)

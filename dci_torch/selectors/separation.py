@@ -17,6 +17,8 @@ from dci_torch.selectors.filters import fisher_ratio, log_powers
 
 # For each class's Riemannian mean, every step of which decomposes every window's matrix.
 _MOST_WINDOWS = 256
+# About float32's rounding. Logarithms magnify the weakest directions, and so any ridge.
+_RIDGE = 3e-6
 
 
 def _pairs(by_class: Tensor) -> tuple[Tensor, Tensor]:
@@ -118,10 +120,14 @@ def _riemannian_means(candidates: Candidates) -> Tensor:
     variances, examples, means = candidates.variances, candidates.examples, []
     covariances = cov.rescaled(candidates.covariances, log_powers(variances).mean(0).exp())
     # A dead channel would lie infinitely far from a living one, so it gets its usual power.
-    ridge = cov.RIDGE * cov.diagonal(covariances).mean(1, keepdim=True)
+    ridge = _RIDGE * cov.diagonal(covariances)
     covariances += torch.diag_embed(ridge.where(variances > 0, 1))
+    # An average reference or a bridge leaves a direction with nothing but rounding in it. Filled
+    # alike in all windows, it passes through the means unchanged.
+    values, vectors = cov.eigh(covariances.mean(0))
+    empty = (vectors * (values < cov.RIDGE)) @ vectors.T
     for index in range(len(examples.classes)):
         own = np.flatnonzero(examples.y == index)
         spread = own[np.linspace(0, len(own) - 1, min(len(own), _MOST_WINDOWS)).round().astype(int)]
-        means.append(cov.riemannian_mean(covariances[examples.on_device(spread)]))
-    return torch.stack(means)
+        means.append(cov.riemannian_mean(covariances[examples.on_device(spread)] + empty))
+    return torch.stack(means) - (1 - cov.RIDGE) * empty
