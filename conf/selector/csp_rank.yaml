@@ -1,2 +1,3 @@
 name: csp_rank
 n_filters: 1  # for each class
+band: null  # Hz, such as [8, 30] for motor imagery

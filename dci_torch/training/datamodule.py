@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import pytorch_lightning as pl
 import torch
+from torch import Tensor
 from torch.utils.data import DataLoader
 from tqdm import tqdm
 
 from dci_torch.data.corrupt import Corruption
 from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
-from dci_torch.features.statistics import signal_statistics
+from dci_torch.features.statistics import Statistics
 from dci_torch.storage import Tensors
 from dci_torch.studies.study import Study
 
@@ -36,7 +37,8 @@ class WindowData(pl.LightningDataModule):
         self.cache, self.progress = cache, progress
         self.described: Tensors = {}
         self._batches: list[pd.DataFrame] = []
-        self._with_statistics = False
+        self._statistics: dict[Statistics, Tensors] = {}
+        self._served_statistics: Tensors = {}
 
     def extract(self, describe: Describe | None = None, device: torch.device = CPU) -> Tensors:
         """`FrontEnd.extract` over all recordings."""
@@ -62,15 +64,22 @@ class WindowData(pl.LightningDataModule):
                 whole[name][rows] = part
         return whole
 
-    def prepare(self, device: torch.device, statistics: bool = False) -> None:
+    def prepare(self, device: torch.device, statistics: Statistics | bool | None = None) -> None:
+        """Extract the features, and any `statistics` to serve too. True means the unfiltered."""
         device = device if device.type == "cuda" else CPU  # MPS has no eigh
         if not self.described:
             self.described = self.extract(device=device)
-        if statistics and "statistics" not in self.described:
-            self.described |= self.extract(
-                lambda x, _: {"statistics": signal_statistics(x)}, device
-            )
-        self._with_statistics = statistics
+        wanted = Statistics() if statistics is True else statistics
+        self._served_statistics = self._signal(wanted, device) if wanted else {}
+
+    def _signal(self, statistics: Statistics, device: torch.device) -> Tensors:
+        def describe(windows: Tensor, dead: Tensor) -> Tensors:
+            # A dead channel would show the reference.
+            return {"statistics": statistics(windows * ~dead[..., None], self.front.sfreq)}
+
+        if statistics not in self._statistics:
+            self._statistics[statistics] = self.extract(describe, device)
+        return self._statistics[statistics]
 
     def select(self, batches: list[pd.DataFrame]) -> "WindowData":
         """batches: for each model, its rows of the study's windows."""
@@ -81,8 +90,9 @@ class WindowData(pl.LightningDataModule):
         windows = self._batches[index]
         everything = len(windows) == len(self.study.windows)
         rows = slice(None) if everything else torch.from_numpy(np.array(windows.index))
-        names = ["features", "dead"] + ["statistics"] * self._with_statistics
-        return {name: self.described[name][rows] for name in names}, windows
+        served = {name: self.described[name] for name in ("features", "dead")}
+        served |= self._served_statistics
+        return {name: tensor[rows] for name, tensor in served.items()}, windows
 
     def train_dataloader(self) -> DataLoader:
         indices: Any = range(len(self._batches))

@@ -20,6 +20,7 @@ from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError, listing
+from dci_torch.features.statistics import Statistics
 from dci_torch.models.base import UNDECIDED
 from dci_torch.studies.cautions import (
     copy_cautions,
@@ -53,7 +54,10 @@ class Runner:
         self.device = make_trainer(self.accelerator).strategy.root_device
 
     def data(
-        self, front: FrontEnd, corruption: Corruption | None = None, statistics: bool = False
+        self,
+        front: FrontEnd,
+        corruption: Corruption | None = None,
+        statistics: Statistics | bool | None = None,
     ) -> WindowData:
         key = repr((front, corruption))
         data = self._data.pop(key, None) or WindowData(
@@ -121,7 +125,7 @@ class Runner:
         folds = [(train[kept[train]], test) for train, test in split(windows)]
         if recipe.per_subject:
             folds = [(_of_tested(windows, train, test), test) for train, test in folds]
-        signal = getattr(recipe.make_model(front), "needs_signal", False)
+        signal = getattr(recipe.make_model(front), "statistics", None)
         self.data(front, statistics=signal)  # before the clock starts
         parts: list[list[Result]] = [[] for _ in corruptions]
         with self._bar("Folds", len(folds)) as bar:
@@ -161,7 +165,7 @@ class Runner:
         first, windows = self.study.recordings[0], self.study.windows
         decoder = Decoder(front, first.channels, first.sfreq, recipe.per_subject, recipe.recentre)
         template = recipe.make_model(front, str(self.memory) if self.memory else None)
-        data = self.data(front, statistics=getattr(template, "needs_signal", False))
+        data = self.data(front, statistics=getattr(template, "statistics", None))
         train = windows.iloc[rows].assign(block=split.inner_units(windows, rows))
         decoder.training = self._facts(train)
         trainer = make_trainer(self.accelerator, self.logger, bar)

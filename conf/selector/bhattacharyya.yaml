@@ -1,0 +1,2 @@
+name: bhattacharyya
+band: [8, 30]  # Hz; null leaves the signal as it is

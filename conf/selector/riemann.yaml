@@ -1,0 +1,2 @@
+name: riemann
+band: [8, 30]  # Hz; null leaves the signal as it is

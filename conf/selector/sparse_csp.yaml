@@ -1,0 +1,2 @@
+name: sparse_csp
+band: [8, 30]  # Hz; null leaves the signal as it is
