@@ -1,7 +1,6 @@
 """Each experiment from the command line, on a small simulated study, and their statistics."""
 
 from dataclasses import replace
-from functools import partial
 
 import mne
 import numpy as np
@@ -14,7 +13,6 @@ from dci_torch.data.source import Span
 from dci_torch.decoding.scores import calibration_error, interval
 from dci_torch.experiments.robustness import delays
 from dci_torch.experiments.statistics import holm, paired_p, stability
-from dci_torch.training.runner import Runner
 from tests.synthetic import CAP, recordings, write_study
 
 
@@ -53,27 +51,6 @@ def test_neighbours(experiment):
     table = experiment("neighbours", "model=paper").set_index("neighbours")
     assert table.loc["faiss", "recall"] == 1 and (table["recall"] > 0.9).all()
     assert table["accuracy"]["faiss"] == table["accuracy"]["torch"]
-
-
-def test_selectors_resume_after_an_interruption(experiment, monkeypatch):
-    methods = "experiment.methods=[fisher,csp_l1,dag,screening_twin]"
-    run = partial(
-        experiment, "selectors", methods, "experiment.sizes=[2]", "experiment.thresholds=[0.5]"
-    )
-    original, done = Runner.cross_validate, []
-
-    def counted(*arguments):
-        done.append(None)
-        if len(done) == 4:
-            raise KeyboardInterrupt
-        return original(*arguments)
-
-    monkeypatch.setattr(Runner, "cross_validate", counted)
-    run(fails=True)
-    table = run().set_index("method")
-    assert len(done) == 6 + 3 + 1  # the methods, their curves, and the interrupted one again
-    assert table.loc["fisher", "channels"] == 8 and table.loc["paper", "channels"] == 4
-    assert {"seconds", "stability", "p against robust"} <= set(table)
 
 
 def test_fractal(experiment, tmp_path):

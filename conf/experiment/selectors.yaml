@@ -1,6 +1,9 @@
 name: selectors
-methods: null  # all; robust and paper always run
+methods: null  # all; robust, paper and random always run
 n_channels: 8
-sizes: [1, 2, 4, 8, 16]
-thresholds: [0.1, 0.3, 0.5, 0.7, 0.9]  # of the DAG
+sizes: [1, 2, 4, 8, 16]  # [] draws no curves
+thresholds: [0.1, 0.3, 0.5, 0.7, 0.9]  # of the DAG; [] draws no curves
 channels: null  # for the method manual
+band: [8, 30]  # Hz, for the selectors that have one; null leaves the signal as it is
+draws: 10  # of random, in each fold
+share_votes: false  # true is faster, but the methods' seconds no longer compare

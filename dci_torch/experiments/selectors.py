@@ -9,9 +9,24 @@ from functools import partial
 import pandas as pd
 
 from dci_torch.decoding.recipe import Recipe
-from dci_torch.errors import InputError, check_choice, check_count, check_number, split_spec
+from dci_torch.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    split_spec,
+)
 from dci_torch.experiments.lab import Lab, Outcome, check_list
 from dci_torch.experiments.statistics import holm, paired_p, stability
+from dci_torch.experiments.yardsticks import (
+    SIGNIFICANCE,
+    mean_of_draws,
+    oracle,
+    swarm_front,
+    verdicts,
+)
+from dci_torch.features.statistics import Band, Statistics
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
 from dci_torch.selectors import FILTERS, SELECTORS, WRAPPERS
@@ -20,13 +35,15 @@ from dci_torch.selectors import FILTERS, SELECTORS, WRAPPERS
 _DYNAMIC: dict[str, tuple[str, dict[str, str]]] = {
     "robust": ("robust", {}),
     "paper": ("paper", {}),
+    **{rule: ("paper", {"competence": rule}) for rule in ("ola", "lca", "knora_u", "knora_e")},
+    "temko": ("temko", {}),
     "dag": ("dag", {}),
     "dag_greedy": ("dag", {"walk": "greedy"}),
     "screening": ("screening", {}),
     "screening_single": ("screening", {"idling": "single"}),
     "screening_twin": ("screening", {"idling": "twin"}),
 }
-METHODS = (*_DYNAMIC, "all_channels", "de_groups", *SELECTORS)
+METHODS = (*_DYNAMIC, "oracle", "all_channels", "de_groups", *SELECTORS)
 
 
 @dataclass(frozen=True)
@@ -34,7 +51,9 @@ class Selectors:
     """`methods` defaults to all but `manual`, which takes `channels`.
 
     Static selectors choose `n_channels` single channels; `de_groups` chooses as many groups, as in
-    the DCI paper. All methods get the robust rule's smoothing.
+    the DCI paper. All methods get the robust rule's smoothing. `random` is the mean of `draws`.
+    Empty `sizes` or `thresholds` switch those curves off. `band` is for the selectors that have
+    one. With `share_votes`, methods reuse each other's work, and their seconds do not compare.
     """
 
     methods: Sequence[str] | None = None
@@ -42,73 +61,117 @@ class Selectors:
     sizes: Sequence[int] = (1, 2, 4, 8, 16)
     thresholds: Sequence[float] = (0.1, 0.3, 0.5, 0.7, 0.9)
     channels: Sequence[str] | None = None
+    band: Band = (8, 30)
+    draws: int = 10
+    share_votes: bool = False
 
     def __post_init__(self) -> None:
         check_list("methods", self.methods or METHODS, partial(check_choice, choices=METHODS))
         check_count("experiment.n_channels", self.n_channels)
-        check_list("sizes", self.sizes, check_count)
-        check_list("thresholds", self.thresholds, partial(check_number, most=1))
+        if self.sizes not in ([], ()):
+            check_list("sizes", self.sizes, check_count)
+        if self.thresholds not in ([], ()):
+            check_list("thresholds", self.thresholds, partial(check_number, most=1))
+        Statistics.of(self.band, "experiment.band")
+        check_count("experiment.draws", self.draws, most=1000)
+        check_flag("experiment.share_votes", self.share_votes)
 
     def __call__(self, lab: Lab) -> list[Section]:
         asked = self.methods or [name for name in METHODS if name != "manual" or self.channels]
-        methods = list(dict.fromkeys(["robust", "paper", *asked]))
-        found, notes, curves, most = {}, [], [], len(lab.runner.study.channels)
-        for name in methods:
+        found, notes = {}, []
+        for name in dict.fromkeys(["robust", "paper", *asked, "random"]):
             try:
-                (found[name],) = lab.run(name, self._recipe(lab, name, min(most, self.n_channels)))
+                found[name] = self._measure(lab, name)
             except InputError as error:  # one method's limit must not end the comparison
                 notes.append(f"{name} is left out: {error}")
+        table, text = _comparison(found), [*self._about(lab), *notes]
+        percent = ["accuracy", "sd", "gain over random"]
+        return [
+            Section("Comparison", text, table, percent, name="results"),
+            *self._curves(lab, list(dict.fromkeys(asked))),
+            *([self._front(lab)] if "pareto_swarm" in found else []),
+        ]
+
+    def _measure(self, lab: Lab, name: str) -> Outcome:
+        size = min(self.n_channels, len(lab.runner.study.channels))
+        if name == "oracle":
+            recipe = self._recipe(lab, "paper", size)
+            return lab.remember(name, (recipe, lab.split), partial(oracle, lab, recipe))
+        if name == "random":
+            draws = {s: self._recipe(lab, name, size, seed=s) for s in lab.seeds(self.draws)}
+            return mean_of_draws([lab.run(f"random, seed {s}", own)[0] for s, own in draws.items()])
+        return lab.run(name, self._recipe(lab, name, size), reuse=self.share_votes)[0]
+
+    def _about(self, lab: Lab) -> list[str]:
+        shared = ", and without the votes that an earlier method had computed" * self.share_votes
+        band = f" Selectors with a band use {self.band[0]}–{self.band[1]} Hz." if self.band else ""
+        return [
+            f"All methods share the folds, and smoothing over {lab.smoothing} windows. Channels "
+            "are those behind a decision, on average; robust, paper, its competence rules and "
+            "temko read all to choose them. Seconds cover fitting and deciding in all folds, "
+            f"without features{shared}. Stability is the Jaccard index of the channels' use "
+            f"between folds.{band}",
+            "Each p is from Wilcoxon's test over subjects, with Holm's correction within its "
+            f"column. random is the mean of {self.draws} draws in each fold. A method is better "
+            f"than it if it gains with p < {SIGNIFICANCE}, and perhaps better if that holds only "
+            "before the correction. The oracle reads the label: it is right whenever any of "
+            "paper's groups is, without smoothing.",
+        ]
+
+    def _curves(self, lab: Lab, methods: Sequence[str]) -> list[Section]:
+        curves = []
         for name in methods:
-            for setting, recipe in self._sweep(lab, name, most).items():
+            for setting, recipe in self._sweep(lab, name, len(lab.runner.study.channels)).items():
                 with suppress(InputError):  # an exhaustive search stops at the sizes it can do
                     (point,) = lab.run(f"{name}, {setting}", recipe, reuse=True)
                     curves.append(
                         [_family(name), name, setting, point["channels"], point["accuracy"]]
                     )
-        about = (
-            f"All methods share the folds, and smoothing over {lab.smoothing} windows. Channels "
-            "are those behind a decision, on average; robust and paper read all to choose them. "
-            "Seconds cover fitting and deciding in all folds, without features. Stability is the "
-            "Jaccard index of the channels' use between folds. Each p is from Wilcoxon's test over "
-            "subjects, with Holm's correction within its column."
+        if not curves:
+            return []
+        table = pd.DataFrame(
+            curves, columns=["family", "method", "setting", "channels used", "accuracy"]
         )
-        sections = [
-            Section(
-                "Comparison",
-                [about, *notes],
-                _comparison(found),
-                ["accuracy", "sd"],
-                name="results",
+        figures = {
+            f"sizes-{family}": plot_curves(
+                own, "channels used", "accuracy", "method", "family", log_x=True
             )
-        ]
-        if curves:
-            table = pd.DataFrame(
-                curves, columns=["family", "method", "setting", "channels used", "accuracy"]
-            )
-            figures = {
-                f"sizes-{family}": plot_curves(
-                    own, "channels used", "accuracy", "method", "family", log_x=True
-                )
-                for family, own in table.groupby("family", sort=False)
-            }
-            points = Section("All points", table=table, percent=["accuracy"], name="sizes")
-            sections.append(
-                Section("Accuracy against subset size", figures=figures, folded=[points])
-            )
-        return sections
+            for family, own in table.groupby("family", sort=False)
+        }
+        points = Section("All points", table=table, percent=["accuracy"], name="sizes")
+        return [Section("Accuracy against subset size", figures=figures, folded=[points])]
+
+    def _front(self, lab: Lab) -> Section:
+        recipe = self._recipe(lab, "pareto_swarm", 1)
+        measure = partial(swarm_front, lab, recipe)
+        table = pd.DataFrame(lab.remember("the swarm's front", (recipe, lab.split), measure))
+        about = (
+            "Each subset is more accurate than any smaller one that pareto_swarm met, in the "
+            "labelled windows of all subjects together. This is the out-of-fold accuracy that the "
+            "search maximised, without smoothing. It is optimistic: read from it how many "
+            "channels are worth having, and take the accuracy to expect from the comparison."
+        )
+        figure = plot_curves(table.assign(method="front"), "channels used", "accuracy", "method")
+        return Section(
+            "The swarm's front", [about], table, ["accuracy"], {"front": figure}, "front"
+        )
 
     def _recipe(self, lab: Lab, name: str, size: int, **options: float) -> Recipe:
         features = None if lab.recipe.name == "robust" else lab.recipe.features
         if name in _DYNAMIC:
             model, own = _DYNAMIC[name]
-            features = features if model in ("dag", "screening") else None
+            features = features if model in ("dag", "screening", "temko") else None
             return lab.method(model, features, None, smoothing=lab.smoothing, **own, **options)
         selector: object = {"all_channels": None, "de_groups": "de"}.get(name, name)
         if name == "manual":
             selector = {"name": name, "channels": self.channels}
         users = split_spec(lab.recipe.model)[1].get("selector")
-        if users and split_spec(users)[0] == selector:
+        if options:
+            selector = {"name": name, **options}
+        elif users and split_spec(users)[0] == selector:
             selector = users
+        elif _has_band(name):
+            selector = {"name": name, "band": self.band}
         groups = "grid" if name == "de_groups" else "single"
         return lab.method(
             "static", features, groups, selector=selector, n_channels=size, smoothing=lab.smoothing
@@ -119,30 +182,41 @@ class Selectors:
             return {
                 f"threshold {t}": self._recipe(lab, name, 0, threshold=t) for t in self.thresholds
             }
-        if name in _DYNAMIC or name in ("all_channels", "manual"):
+        if name in _DYNAMIC or name in ("oracle", "all_channels", "manual"):
             return {}
         return {
             f"size {size}": self._recipe(lab, name, size) for size in self.sizes if size <= most
         }
 
 
+def _has_band(name: str) -> bool:
+    return name in FILTERS and "band" in FILTERS[name]().get_params()
+
+
 def _family(name: str) -> str:
     if name in FILTERS:
-        return "filters"
+        return "covariances" if _has_band(name) else "filters"
     return "wrappers" if name in WRAPPERS or name == "de_groups" else "others"
 
 
 def _comparison(found: dict[str, Outcome]) -> pd.DataFrame:
     table = pd.DataFrame(
         {"method": name}
-        | {key: own[key] for key in ("accuracy", "sd", "channels", "seconds")}
-        | {"stability": stability(own["usage"])}
+        | {key: own.get(key, math.nan) for key in ("accuracy", "sd", "channels", "seconds")}
+        | {"stability": stability(own["usage"]) if "usage" in own else math.nan}
         for name, own in found.items()
     )
-    for rival in (name for name in ("robust", "paper") if name in found):
-        p = {
-            name: paired_p(own["subjects"], found[rival]["subjects"]) for name, own in found.items()
-        }
-        p[rival] = math.nan
-        table[f"p against {rival}"] = holm(list(p.values()))
+    for rival in (name for name in ("robust", "paper", "random") if name in found):
+        gains, p = zip(*(_against(own, found[rival]) for own in found.values()), strict=True)
+        table[f"p against {rival}"] = holm(p)
+        if rival == "random":
+            table["gain over random"], table["against random"] = gains, verdicts(gains, p)
     return table.sort_values("accuracy", ascending=False, kind="stable")
+
+
+def _against(own: Outcome, rival: Outcome) -> tuple[float, float]:
+    """The mean gain over subjects, and its p-value. The oracle is no contender."""
+    if own is rival or "subjects" not in own:
+        return math.nan, math.nan
+    first, second = own["subjects"], rival["subjects"]
+    return (pd.Series(first) - pd.Series(second)).mean(), paired_p(first, second)
