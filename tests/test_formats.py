@@ -16,21 +16,23 @@ from dci_torch.data.source import ReadOptions, Span
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 from tests.synthetic import CAP, SFREQ, changing, raw, recordings
+from tests.writers import tone
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 BINARY = ["x.edf", "x.bdf", "x.gdf", "x.vhdr", "x.set", "x.fif"]
 
 
-def gdf(data, names):
+def gdf(data, names, seconds):
     """A GDF 1.25 file of one-second records, with 16-bit steps of 2 nV."""
-    n, rate = len(names), int(SFREQ)
+    n = len(names)
     head = b"GDF 1.25".ljust(168) + b"2024010112000000" + struct.pack("<q", 256 * (n + 1))
-    head = head.ljust(236, b"\0") + struct.pack("<qIII", data.shape[1] // rate, 1, 1, n)
+    head = head.ljust(236, b"\0") + struct.pack("<qIII", seconds, 1, 1, n)
     head += b"".join(name.encode().ljust(16) for name in names) + b" " * 80 * n + b"uV      " * n
     for kind, value in (("<d", -64.0), ("<d", 64.0), ("<q", -32000), ("<q", 32000)):
         head += struct.pack(kind, value) * n
-    head += b" " * 80 * n + struct.pack("<i", rate) * n + struct.pack("<i", 3) * n + bytes(32 * n)
-    records = (data / 2e-9).round().astype("<i2").reshape(n, -1, rate).swapaxes(0, 1)
+    head += b" " * 80 * n + b"".join(struct.pack("<i", len(row) // seconds) for row in data)
+    head += struct.pack("<i", 3) * n + bytes(32 * n)
+    records = np.hstack([(row / 2e-9).round().astype("<i2").reshape(seconds, -1) for row in data])
     return head + records.tobytes() + b"\1" + bytes(7)
 
 
@@ -39,7 +41,7 @@ def save(signal, path):
     if path.suffix == ".fif":
         signal.save(path, verbose="error")
     elif path.suffix == ".gdf":
-        path.write_bytes(gdf(data, names))
+        path.write_bytes(gdf(data, names, round(signal.duration)))
     elif path.suffix == ".npz":
         np.savez(path, data=1e3 * data, sfreq=SFREQ, ch_names=names)
     elif path.suffix == ".mat":
@@ -169,3 +171,18 @@ def test_a_montage_or_a_rename_map_places_unnamed_channels(tmp_path):
         {"rename": {"E1": "C3", "E2": "cz", "E3": "T4"}},
     ):
         assert np.isfinite(Study.align(load(path, **options), Windowing()).positions).all()
+
+
+def test_gdf_with_unequal_rates(tmp_path):
+    (tmp_path / "x.gdf").write_bytes(gdf([1e-6 * tone(rate, 9) for rate in (128, 256)], CAP[:2], 9))
+    (own,) = load(tmp_path / "x.gdf")
+    np.testing.assert_allclose(1e6 * own.read(300, 900), [tone(256, 9)[300:900]] * 2, atol=0.05)
+
+
+def test_bids_places_the_electrodes_of_an_unknown_cap(tmp_path):
+    signal = mne.io.read_raw(save(raw(channels=["E1", "E2"]), tmp_path / "x.edf"), verbose="error")
+    signal.set_montage("GSN-HydroCel-32")
+    path = mne_bids.BIDSPath("07", task="demo", datatype="eeg", root=tmp_path / "bids")
+    mne_bids.write_raw_bids(signal, path, verbose="error")
+    (own,) = load_bids(tmp_path / "bids", ReadOptions(), Labelling())
+    np.testing.assert_allclose(own.positions["E2"], signal.info["chs"][1]["loc"][:3], atol=1e-5)

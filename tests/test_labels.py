@@ -6,6 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from dci_torch import InputError, Recording, load_recordings
+from dci_torch.data.selection import spell_classes_as
 from tests.synthetic import raw
 from tests.writers import FOUR, edf, eeg, noise, tone
 
@@ -67,6 +68,7 @@ def test_a_whole_number_is_one_class_however_it_is_written(tmp_path):
         np.savetxt(tmp_path / f"{name}.csv", table, ["%f", "%f", form], ",", header="C3,C4,label")
     found = load_recordings(tmp_path, sfreq=128, classes=[0.0, 1])
     assert [[span.label for span in own.labels] for own in found] == [["0", "1"]] * 3
+    assert spell_classes_as(found, ["0.0", "1.0"])[0].labels == ((0, 1, "0.0"), (1, 2, "1.0"))
 
 
 def test_an_epoch_is_named_by_the_event_at_its_time_zero(tmp_path):
@@ -102,6 +104,8 @@ def test_mnes_events_count_from_the_first_sample(tmp_path):
     mne.write_events(tmp_path / "s1-eve.fif", np.array([[12 * 128, 0, 1], [30 * 128, 0, 2]]))
     (own,) = load_recordings(tmp_path, events=AB)
     assert own.labels == ((2, 20, "a"), (20, 30, "b"))
+    with pytest.raises(InputError, match="no label comes"):
+        load_recordings(tmp_path, events=AB, exclude="*-eve.fif")
 
 
 @pytest.mark.parametrize(
@@ -151,11 +155,25 @@ def test_bids_labels_from_tasks_participants_and_events(bids):
 
     assert labels(task=["open", "shut"]) == "open shut open"
     assert labels(label_column="group") == "ill ill well"
+    assert labels(label_column="group", events={"ill": "patient"}) == "patient patient"
     rows = "onset\tduration\ttrial_type\tvalue\n0\t6\trest\t1\n6\t6\ttask\t2\n12\tn/a\ttask\t3"
     (bids / "task-shut_events.tsv").write_text(rows)
     assert labels(labels="task") == "open shut open"
     assert labels(task="shut", labels="annotations") == "rest task task"
+    assert labels(task="shut", labels="column", label_column="value") == "1 2 3"
     assert labels(task="shut", events={"task": "t"}) == "t t"
     assert labels(task="shut", events={2: "easy", "task/3": "hard"}) == "easy hard"
     with pytest.raises(InputError, match="nap is not one of open, shut"):
         labels(task="nap")
+
+
+def test_an_idle_level_takes_no_bit_from_codes_that_lack_the_rest(tmp_path):
+    codes = np.full(2560, 255)
+    codes[[256, 1280]] = 1, 3
+    path = edf(tmp_path / "x.bdf", [*eeg(), ("Status", "", codes)], 20)
+    assert load_recordings(path, labels="stim")[0].labels == ((2, 10, "1"), (10, 20, "3"))
+
+
+def test_a_recorders_remarks_are_no_classes_but_like_sounding_states_are():
+    marks = [(0, 2, "Impedance check"), (5, 5, "video"), (10, 5, "synchronous")]
+    assert [span.label for span in marked(marks, None).labels] == ["video", "synchronous"]

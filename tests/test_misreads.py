@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from dci_torch import InputError, load_recordings, read_recording
+from dci_torch import InputError, Recording, load_recordings, read_recording
 from dci_torch.cli.recordings import make_recordings
 from dci_torch.data.channels import scalp_channels
 from dci_torch.data.scales import scale_warning, unit_facts
@@ -50,6 +50,7 @@ def test_slower_channels_keep_their_frequencies(slow, tmp_path):
     assert (own.sfreq, own.channels, own.labels) == (256, ("C3", "C4"), ((1, 6, "rest"),))
     np.testing.assert_allclose(microvolts(own)[0, 64:-64], 500 + tone(256, 20)[64:-64], atol=0.1)
     assert_pieces_equal_the_whole(own)
+    assert_pieces_equal_the_whole(Recording.from_mne(mne.io.read_raw(path, verbose="error")))
     copy = pickle.loads(pickle.dumps(read_recording(path)))
     np.testing.assert_allclose(1e6 * copy.get_data(), microvolts(own))
 
@@ -123,6 +124,7 @@ def test_a_channel_can_be_rescued_and_a_duplicate_is_kept_once(tmp_path):
     assert own.names_in_file == {"T8-P8": "T8-P8-0", "Fp2-F8": "FP2-F8"}
     np.testing.assert_allclose(microvolts(own), noise(4, 2560)[:2], atol=0.01)
     assert load_recordings(path, channels=["luc", "Fp2-F8"])[0].channels == ("Fp2-F8", "LUC")
+    assert read_recording(path, channels=["luc"]).ch_names == ["LUC"]
     assert load_recordings(path, rename={"LUC": "F9"})[0].channels == ("T8-P8", "Fp2-F8", "F9")
 
 
@@ -219,3 +221,9 @@ def test_refusals_name_the_true_cause_and_mnes_warnings_are_told(tmp_path):
         assert "damaged" not in str(refusal.value)
     (own,) = load_recordings(edf(tmp_path / "late.edf", eeg(), 20, marks=[(99, 1, "x")]))
     assert "MNE warns: Omitted 1 annotation" in own.notes[0]
+
+
+def test_a_very_noisy_file_keeps_the_unit_of_its_study(tmp_path):
+    for name, size in (("a", 8), ("b", 8), ("c", 4000)):
+        np.savez(tmp_path / name, data=noise(4, 1280) * size / 15, sfreq=128, ch_names=FOUR)
+    assert microvolts(load_recordings(tmp_path)[2]).std() == pytest.approx(4000, rel=0.02)

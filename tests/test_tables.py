@@ -176,7 +176,7 @@ def test_a_compressed_table(packing, tmp_path):
         read_recording(path, 128)
 
 
-@pytest.mark.parametrize("units", ["ms,uV,mV,µV", "[ms],[uV],[mV],[uV]", "(ms),microvolts,mV,"])
+@pytest.mark.parametrize("units", ["ms,uV,mV,µV", "[ms],[uV],[mV],[uV]", "(ms),microvolts,mV,-"])
 def test_a_row_of_units_under_the_header(units, tmp_path):
     table = pd.DataFrame(np.c_[4 * np.arange(600), signal(600) * [1, 1e-3, 1]])
     body = table.to_csv(index=False, header=False)
@@ -202,3 +202,12 @@ def test_a_workbook_as_a_manifest(tmp_path):
     book.save(tmp_path / "m.xlsx")
     with pytest.raises(InputError, match="formula in D4"):
         read_manifest(tmp_path / "m.xlsx")
+
+
+@pytest.mark.parametrize("units", ["-,-,-", "a.u.,a.u.,a.u.", "[counts],[counts],"])
+def test_a_row_of_other_units_is_no_header(units, tmp_path):
+    body = pd.DataFrame(signal(600)).to_csv(index=False, header=False)
+    (tmp_path / "t.csv").write_text(f"C3,Cz,C4\n{units}\n{body}")
+    assert read_recording(tmp_path / "t.csv", 128).ch_names == ["C3", "Cz", "C4"]
+    (tmp_path / "m.csv").write_text("path,start,stop\n,s,(s)\nt.csv,1,2")
+    assert [row.start for row in read_manifest(tmp_path / "m.csv")] == [1]

@@ -44,17 +44,26 @@ def bids_rows(
     automatic = labelling.labels == "auto" and not labelling.events
     events = [found for row in rows if (found := find_sidecar(row.path, "events"))]
     if labelling.labels == "participants" or (
-        automatic and options.label_column and not _have_column(events[:1], options.label_column)
+        options.label_column
+        and labelling.labels in ("auto", "column")
+        and not _have_column(events[:1], options.label_column)
     ):
         groups = _participants(root / "participants.tsv", options)
-        return [_labelled(row, groups.get(row.subject, ""), "participants.tsv") for row in rows]
+        labels = [groups.get(row.subject, "") for row in rows]
+        return _labelled(rows, labels, "participants.tsv", labelling)
     if labelling.labels == "task" or (automatic and len(kept) > 1 and not events):
-        return [_labelled(row, task_of[row.path], "the task") for row in rows]
+        return _labelled(rows, [task_of[row.path] for row in rows], "the task", labelling)
     return rows
 
 
-def _labelled(row: Row, label: str, origin: str) -> Row:
-    return replace(row, label=label).noting(f"{origin} gives {'the' if label else 'it no'} label")
+def _labelled(rows: list[Row], labels: list[str], origin: str, labelling: Labelling) -> list[Row]:
+    if rows and not any(map(labelling.renamed, labels)):
+        found = listing(sorted(set(labels) - {""})) or "none"
+        raise InputError(f"No label comes from {origin} (found: {found}). Check data.events.")
+    return [
+        replace(row, label=name).noting(f"{origin} gives {'the' if name else 'it no'} label")
+        for row, name in zip(rows, map(labelling.renamed, labels), strict=True)
+    ]
 
 
 def _have_column(tables: list[Path], column: str) -> bool:

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 import mne
 import numpy as np
+
+from dci_torch.errors import InputError, listing
 
 NEUROSCAN_64 = tuple(
     """Fp1 Fpz Fp2 AF3 AF4 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCz FC2 FC4 FC6 FT8
@@ -134,6 +136,23 @@ def _cap(names: Mapping[str, str], standard: bool) -> list[str]:
     called_eeg = [old for old in names if "EEG" in old.upper()]
     numbered = series if 2 * len(series) > len(names) else []
     return [*(called_eeg or numbered or names), *placed]
+
+
+def find_channels(
+    wanted: Iterable[object], known: Sequence[str], in_files: Iterable[tuple[str, str]]
+) -> list[str]:
+    """Those of `known` that `data.channels` names. `in_files` pairs them with files' own names."""
+    spellings = {old.casefold(): new for new, old in in_files}
+    spellings |= {name.casefold(): name for name in known}
+    found = {
+        name: spellings.get(name.casefold()) or spellings.get(standard_name(name).casefold())
+        for name in map(str, wanted)
+    }
+    unknown = [name for name, own in found.items() if own is None]
+    if unknown or not found:
+        cause = f"no recording has {listing(unknown)}" if unknown else "it is empty"
+        raise InputError(f"data.channels: {cause}. Choose from {listing(known, 64)}.")
+    return [name for name in known if name in found.values()]
 
 
 def _is_known(name: str) -> bool:

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from dci_torch.data.bids import bids_rows
 from dci_torch.data.folders import folder_rows
+from dci_torch.data.label_files import label_file_for
 from dci_torch.data.labels import OUTSIDE, Labelling
 from dci_torch.data.manifest import Row, is_manifest, read_manifest
 from dci_torch.data.opening import open_recording
@@ -17,6 +18,7 @@ from dci_torch.data.scales import share_units
 from dci_torch.data.selection import Names, is_excluded, pick, pick_subjects
 from dci_torch.data.source import ReadOptions
 from dci_torch.data.split_files import without_later_parts
+from dci_torch.data.text import bare_spelling
 from dci_torch.errors import InputError, listing, try_each
 
 
@@ -45,7 +47,14 @@ def load_files(
     else:
         rows = [Row(root, root.name)]
     rows = [row for row in rows if not is_excluded(row.name, exclude)]
+    rows = [row if row.label else _with_label_file(row, exclude) for row in rows]
     return load_rows(rows, options, labelling, subjects, windowing, sessions, skip_short)
+
+
+def _with_label_file(row: Row, exclude: Names) -> Row:
+    found = label_file_for(row.path)
+    excluded = found and is_excluded(Path(row.name).with_name(found.name).as_posix(), exclude)
+    return row if excluded else replace(row, beside=found)
 
 
 def load_bids(
@@ -141,8 +150,8 @@ def _without(recordings: list[Recording], short: list[str]) -> list[Recording]:
 def _note_spellings(recordings: list[Recording]) -> list[Recording]:
     """Files that were labelled one by one may say `Rest` here and `rest` there."""
     labels = sorted({span.label for recording in recordings for span in recording.labels})
-    bare = [label.casefold() for label in labels]
-    if not (twins := [label for label in labels if bare.count(label.casefold()) > 1]):
+    bare = list(map(bare_spelling, labels))
+    if not (twins := [label for label in labels if bare.count(bare_spelling(label)) > 1]):
         return recordings
-    note = f"the classes {listing(twins)} differ only in case; data.events can join them"
+    note = f"the classes {listing(twins)} may be one class, spelt in several ways"
     return [recording.noting(note) for recording in recordings]

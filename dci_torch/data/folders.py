@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from dci_torch.data.label_files import label_file_for
+from dci_torch.data.label_files import is_named_for_labels, label_file_for
 from dci_torch.data.labels import Labelling
 from dci_torch.data.manifest import Row, is_manifest
 from dci_torch.data.people import note_people_as_classes, spell_alike
@@ -18,6 +18,8 @@ from dci_torch.errors import InputError, listing
 
 _SPELT_OUT = re.compile(r"(?i)(?<![a-z])(?:sub|subj|subject|participant|patient)[-_ ]?\d+")
 _SUBJECT = re.compile(rf"{_SPELT_OUT.pattern}|(?<![a-z])[sp][-_ ]?\d+")
+# Unlike sleep stages, events beside a recording are no reason to ignore its class folder.
+_EVENTS = re.compile(r"(?i)[-_. ](eve|annot)")
 _SESSION = re.compile(r"(?i)(?<![a-z])(?:ses-([a-z\d]+)|(?:ses|sess|session)[-_ ]?(\d+))")
 
 
@@ -35,7 +37,7 @@ def folder_rows(
     skipped = [path for path in others if not _is_recording(root, path, options)]
     if not (recordings := [path for path in others if path not in skipped]):
         raise InputError(f"{root}: the folder holds no recording. Check data.root.")
-    staged = any(path.suffix.lower() == ".edf" for path in label_files)
+    staged = any(not _EVENTS.search(path.name) for path in label_files)
     automatic = labelling.labels == "auto" and not labelling.events and not staged
     rows = [_row(root, path, automatic or labelling.labels == "folders") for path in recordings]
     if any(row.label for row in rows):
@@ -73,7 +75,7 @@ def _is_recording(root: Path, path: Path, options: ReadOptions) -> bool:
         raise InputError(
             f"{root}: the folder holds a manifest. Set data.root={path}, or data.exclude it."
         )
-    return sampled
+    return sampled and not is_named_for_labels(path)
 
 
 def _row(root: Path, path: Path, by_folder: bool) -> Row:

@@ -1,5 +1,6 @@
 """Labels in a file beside the recording: a hypnogram, MNE's events, or a table."""
 
+import os
 import re
 from pathlib import Path
 
@@ -25,25 +26,28 @@ def label_file_for(recording: Path) -> Path | None:
     own = _SIGNAL_ROLE.sub("", _stem(recording))
     if not recording.parent.is_dir():
         return None
-    found = [
-        path
-        for path in recording.parent.iterdir()
-        if path.name.startswith(own[:-1]) and path != recording and _labels(path, own)
-    ]
+    # Names and not paths: this runs for each file of a folder that may hold thousands.
+    names = [name for name in os.listdir(recording.parent) if name.startswith(own[:-1])]  # noqa: PTH208
+    others = [recording.with_name(name) for name in names if name != recording.name]
+    found = [path for path in others if _belongs_to(path, own)]
     return found[0] if len(found) == 1 else None
+
+
+def is_named_for_labels(path: Path) -> bool:
+    return bool(_ROLE.search(_stem(path)))
 
 
 def _stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
-def _labels(path: Path, recording: str) -> bool:
+def _belongs_to(path: Path, recording: str) -> bool:
     key, suffix = _SIGNAL_ROLE.sub("", _ROLE.sub("", _stem(path))), path.suffix.lower()
     if suffix == ".edf":
         # Sleep-EDF puts the scorer's initial in place of the recording's final 0.
         scored = key[-1:].isalpha() and key[:-1] + "0" == recording
         return (key == recording or scored) and holds_no_signal(path)
-    return key == recording and suffix in (".fif", *_TABLES) and bool(_ROLE.search(_stem(path)))
+    return key == recording and suffix in (".fif", *_TABLES) and is_named_for_labels(path)
 
 
 def read_label_file(

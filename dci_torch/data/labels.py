@@ -18,9 +18,11 @@ OUTSIDE = ("folders", "task", "participants")
 SOURCES = ("auto", "none", "annotations", "stim", "column", "presses", *OUTSIDE)
 # What recorders and scorers write about their own work.
 _HOUSEKEEPING = re.compile(
-    r"(?i)(comment/)?(sync.*|.*impedance.*|.*buffer overflow.*|dc ?correction.*|time 0.*|acticap.*"
-    r"|rec(ording)? start.*|start(ing)? (of )?record.*|battery.*|.*usb power.*|heartbeat"
-    r"|keep.?alive|montage.*|video.*|sleep stage \?|\?|unscored|movement time)"
+    r"""(?:comment/)?(?:syncstatus/.*|sync.(?:on|off|pulse)|.*impedance.*|.*buffer.overflow.*
+    |dc.?correction.*|time.0/.*|acticap.*|rec(?:ording)?.start.*|start(?:ing)?.(?:of.)?record.*
+    |battery.low|low.battery|.*usb.power.*|keep.?alive
+    |sleep.stage.\?|\?|unscored|movement.time)""",
+    re.IGNORECASE | re.VERBOSE,
 )
 _ENDING = re.compile(r"(?i)(?<![a-z])(end|stop|pause|break|finish)")
 # BrainVision writes the code 1 as `Stimulus/S  1`, Neuroscan a press as `KeyPad Response 1`.
@@ -61,13 +63,19 @@ class Labelling:
         pairs = (self.events or {}).items()
         return {plain_code(code): "" if name is None else plain_code(name) for code, name in pairs}
 
+    def renamed(self, label: str) -> str:
+        """The class of a label that stands for a whole file; empty if `events` drops it."""
+        return self._classes.get(label, "") if self.events else label
+
     def find(
         self, source: Source, annotations: Sequence[Span], name: str
     ) -> tuple[list[Span], list[str]]:
         """The labelled spans, and notes on them."""
         if self.labels in ("none", *OUTSIDE):
             return [], []
-        if self.labels == "column" or (self.labels == "auto" and source.labels):
+        # In BIDS the label column is one of events.tsv.
+        from_column = self.labels == "column" and source.events is None
+        if from_column or (self.labels == "auto" and source.labels):
             return _labelled(self._classify(source.labels, source), name, "label column"), []
         if self.labels == "auto" and not self.events:
             marks = self._classify(annotations, source)

@@ -35,6 +35,7 @@ class Row:
     session: str = ""
     subject_named: bool = True
     annotations: Path | None = None
+    beside: Path | None = None  # a file of labels that was found, and not named
     notes: tuple[str, ...] = ()
 
     def noting(self, note: str) -> "Row":
@@ -84,7 +85,7 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
     columns = _check_header(path, table[0][1])
     rows = try_each(
         lambda line: _read_row(path, line[0], columns, line[1], delimiter),
-        [line for line in table[1:] if not line[1][0].startswith("# ")],
+        [line for line in table[1:] if not _is_remark(line[1])],
     )
     if not rows:
         raise InputError(f"{path}: the manifest lists no recording. Add a row for each file.")
@@ -92,6 +93,11 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
     _check_spelling(path, "subjects", {row.subject for row in rows})
     _check_spelling(path, "sessions", {row.session for row in rows})
     return rows
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """A comment, or a row of units under the header."""
+    return cells[0].startswith("# ") or all(text.OTHER_UNIT.fullmatch(c) for c in cells if c)
 
 
 def _check_header(path: Path, cells: list[str]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dci_torch.data.label_files import label_file_for, read_label_file
+from dci_torch.data.label_files import read_label_file
 from dci_torch.data.labels import OUTSIDE, Labelling
 from dci_torch.data.manifest import Row
 from dci_torch.data.readers import open_source
@@ -43,7 +43,7 @@ def _add_label_file(
     source: Source, file: Row, options: ReadOptions, labelling: Labelling
 ) -> Labelling:
     """Give the source the events of its label file, and return the labelling that suits them."""
-    found_beside = source.events is None and not source.labels and label_file_for(file.path)
+    found_beside = source.events is None and not source.labels and file.beside
     if not (path := file.annotations or found_beside):
         return labelling
     try:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from dci_torch.data.manifest import Row
+from dci_torch.data.text import bare_spelling
 from dci_torch.errors import listing
 
 _ADVICE = "A manifest with a `subject` column settles it"
@@ -81,5 +82,5 @@ def _words(name: str) -> list[str]:
 def _bare(name: str) -> str:
     """A name without its case, its punctuation and the zeros that pad its numbers."""
     return " ".join(
-        part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\W\d_]+", name.casefold())
+        part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\W\d_]+", bare_spelling(name))
     )

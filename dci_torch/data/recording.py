@@ -11,7 +11,6 @@ import numpy as np
 from dci_torch.data.labels import Labelling
 from dci_torch.data.scalp import standardise
 from dci_torch.data.source import GAP, ReadOptions, Source, Span
-from dci_torch.data.text import plain_code
 from dci_torch.data.units import Scale
 from dci_torch.errors import InputError
 
@@ -86,14 +85,14 @@ class Recording:
         if isinstance(instance, mne.BaseEpochs):
             source = Source.from_epochs(instance)
         elif isinstance(instance, mne.io.BaseRaw):
-            source = Source(instance)
+            source = Source.from_raw(instance)
         else:
             raise InputError(f"{name}: {type(instance).__name__} is no MNE Raw or Epochs object.")
         recording = cls.from_source(source, name, subject, ReadOptions(), Labelling(events=events))
         recording = replace(recording, session=str(session))
         if label is None:
             return recording
-        return replace(recording, labels=(Span(0, recording.duration, plain_code(label)),))
+        return replace(recording, labels=(Span(0, recording.duration, str(label)),))
 
     @classmethod
     def from_source(

@@ -81,7 +81,7 @@ def _by_named_unit(recordings: Sequence[Recording]) -> dict[str, list[Scale]]:
 
 
 def _shared_scale(named: str, scales: Sequence[Scale], training: UnitFacts) -> Scale:
-    if unit := str(training.get(_key(named), "")):
+    if (unit := str(training.get(_key(named)))) in VOLTS:
         size = float(training.get("volts", 0)) / VOLTS[unit]
         return Scale(named, unit, size, "as in training (data.unit overrides)")
     return guess_scale(named, median_low([scale.size for scale in scales if scale.size] or [0.0]))
@@ -89,8 +89,9 @@ def _shared_scale(named: str, scales: Sequence[Scale], training: UnitFacts) -> S
 
 def _rescaled(recording: Recording, own: Scale, shared: Scale) -> Recording:
     scale = shared._replace(size=own.size)
-    if not is_near(own.size, shared.size):  # so far apart that the files do differ in their unit
-        unit = nearest_unit(own.size, shared.volts)
+    undisputed = own.named == own.unit == shared.unit
+    unit = shared.unit if is_near(own.size, shared.size) else nearest_unit(own.size, shared.volts)
+    if unit != shared.unit and not undisputed:  # so far apart that the files do differ in unit
         reason = (
             f"since {shared.unit} would put it far from the study's scale (data.unit overrides)"
         )

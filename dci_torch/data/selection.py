@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dci_torch.data.channels import locate, standard_name
+from dci_torch.data.channels import find_channels, locate
 from dci_torch.data.recording import Recording
+from dci_torch.data.text import plain_code
 from dci_torch.errors import InputError, listing
 
 Names = Sequence[str | int] | None
@@ -59,18 +60,18 @@ def keep_channels(recordings: Sequence[Recording], wanted: Names) -> list[Record
     if wanted is None:
         return list(recordings)
     known = list(dict.fromkeys(name for recording in recordings for name in recording.channels))
-    spellings = {old.casefold(): new for r in recordings for new, old in r.names_in_file.items()}
-    spellings |= {name.casefold(): name for name in known}
-    found = {
-        name: spellings.get(name.casefold()) or spellings.get(standard_name(name).casefold())
-        for name in map(str, wanted)
-    }
-    unknown = [name for name, own in found.items() if own is None]
-    if unknown or not found:
-        cause = f"no recording has {listing(unknown)}" if unknown else "it is empty"
-        raise InputError(f"data.channels: {cause}. Choose from {listing(known, 64)}.")
+    files_own = [pair for recording in recordings for pair in recording.names_in_file.items()]
+    found = find_channels(wanted, known, files_own)
+    return [_narrowed(recording, found) for recording in recordings]
+
+
+def spell_classes_as(recordings: Sequence[Recording], classes: Iterable[object]) -> list[Recording]:
+    """Call the label `1` as a model does that knows it as `1.0`."""
+    names = [str(name) for name in classes]
+    theirs = {plain_code(name): name for name in names} | {name: name for name in names}
     return [
-        _narrowed(recording, [own for own in found.values() if own]) for recording in recordings
+        replace(r, labels=tuple(s._replace(label=theirs.get(s.label, s.label)) for s in r.labels))
+        for r in recordings
     ]
 
 

@@ -122,6 +122,13 @@ class Source:
         return [*self.raw.ch_names, *self.skipped]
 
     @classmethod
+    def from_raw(cls, raw: mne.io.BaseRaw) -> "Source":
+        """MNE resamples each piece of an EDF file by itself, so with unequal rates it is loaded."""
+        files = [extras for extras in raw._raw_extras if extras and "n_samps" in extras]
+        mixed = any(len(set(extras["n_samps"][extras["sel"]])) > 1 for extras in files)
+        return cls(raw.copy().load_data(verbose="error") if mixed and not raw.preload else raw)
+
+    @classmethod
     def from_trials(
         cls, data: Sequence[np.ndarray], info: mne.Info, labels: Sequence[str]
     ) -> "Source":

@@ -32,6 +32,8 @@ _WESTERN = "cp1252"
 # Other scripts show as runs of accents when read as Western, and UTF-8 as pairs such as Ã©.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]")
 NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+# What stands in a row of units where a column holds no voltage.
+OTHER_UNIT = re.compile(r"(?i)[-–]+|[(\[].*[)\]]|m?s|sec(ond)?s?|hz|g|%|a\.?u\.?|counts?|adc|n/a")
 _WHOLE_DECIMAL = re.compile(r"[-+]?\d+(\.0*|,0{1,2}|\.\d+[eE][-+]?\d{1,2})")
 
 
@@ -136,6 +138,11 @@ def plain_code(value: object) -> str:
     if _WHOLE_DECIMAL.fullmatch(code) and (number := float(code.replace(",", "."))).is_integer():
         return str(int(number))
     return code
+
+
+def bare_spelling(name: str) -> str:
+    """What is left of a name without its case, its width and a final full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def read_lines(path: Path, encoding: str, most: int) -> list[str]:

@@ -15,6 +15,7 @@ SHORTEST_STATE = 1.0
 _TRIGGER_BITS = 0xFFFF
 # A cable of eight bits leaves the other inputs open, and those read as high.
 _UPPER_BITS = 0xFF00
+_GLITCH_SHARE = 0.01  # of the samples, in which even those may read as low
 
 
 def runs_of(values: np.ndarray, sfreq: float) -> list[Span]:
@@ -41,8 +42,7 @@ def trigger_events(source: Source, named: Collection[str]) -> list[Span]:
     codes = np.nan_to_num(raw.get_data()[0]).round().astype(int) & _TRIGGER_BITS
     runs = runs_of(codes, raw.info["sfreq"])
     idle = _idle_level(codes, runs, named)
-    suspect = idle or (_UPPER_BITS if np.mean(codes == 0) < 0.01 else 0)
-    stuck = suspect & int(np.bitwise_and.reduce(codes[codes != 0]))
+    stuck = _stuck_bits(codes, idle)
     events = []
     for run in runs:
         code = int(run.label) if run.label in named else int(run.label) & ~stuck
@@ -61,6 +61,14 @@ def _trigger_of(raw: mne.io.BaseRaw) -> mne.io.BaseRaw | None:
         return None
     codes = raw.get_data([raw.ch_names.index(found[0])])
     return mne.io.RawArray(codes, mne.create_info(1, raw.info["sfreq"]), verbose="error")
+
+
+def _stuck_bits(codes: np.ndarray, idle: int) -> int:
+    """The bits that every code has only because they never fall. codes: (n_times,)."""
+    always_high = int(np.bitwise_and.reduce(codes[codes != 0]))
+    if idle and always_high & idle == idle:
+        return idle
+    return always_high & _UPPER_BITS if np.mean(codes == 0) < _GLITCH_SHARE else 0
 
 
 def _idle_level(codes: np.ndarray, runs: list[Span], named: Collection[str]) -> int:

@@ -39,7 +39,8 @@ def is_near(size: float, usual: float, ratio: float = PLAUSIBLE_RATIO) -> bool:
 
 def nearest_unit(size: float, volts: float) -> str:
     """The unit in which numbers of this size come closest to `volts`."""
-    return min(VOLTS, key=lambda unit: abs(np.log(size * VOLTS[unit] / volts)))
+    # Nanovolts are too rare to be guessed: they would make a very noisy recording look clean.
+    return min(("V", "mV", "uV"), key=lambda unit: abs(np.log(size * VOLTS[unit] / volts)))
 
 
 def guess_scale(named: str, size: float) -> Scale:
@@ -70,6 +71,8 @@ def find_gains(
             [],
         )
     scale, notes = guess_scale(named, usual), []
+    if named != "V" and not scale.reason and (applied == 1).all():
+        notes.append(f"converted from {named} to volts")
     for index, (name, own) in enumerate(zip(picks, units, strict=True)):
         units[index] = scale.unit if own == named else _own_unit(own, _typical(sizes[index]), scale)
         if own not in (named, units[index]):

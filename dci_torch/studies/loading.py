@@ -40,10 +40,7 @@ def load_recordings(
     check_flag("data.skip_short", skip_short)
     windows = windows or (Windowing() if skip_short else None)
     options["channels"] = tuple(channels or ())
-    reading, labelling = (
-        kind(**{f.name: options.pop(f.name) for f in fields(kind) if f.name in options})
-        for kind in (ReadOptions, Labelling)
-    )
+    reading, labelling = _take(ReadOptions, options), _take(Labelling, options)
     if options:
         raise InputError(f"data has no option {listing(options)}. Check its spelling.")
     shared = (root, reading, labelling, as_list(subjects), windows)
@@ -55,6 +52,11 @@ def load_recordings(
     else:
         recordings = load_files(*shared, *narrowing)
     return narrow(recordings, classes, channels)
+
+
+def _take(kind: Any, options: dict[str, Any]) -> Any:
+    """Make a dataclass from those of `options` that are its fields, and remove them."""
+    return kind(**{f.name: options.pop(f.name) for f in fields(kind) if f.name in options})
 
 
 def narrow(recordings: Sequence[Recording], classes: Names, channels: Names) -> list[Recording]:

@@ -11,7 +11,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from dci_torch.data.channels import locate
+from dci_torch.data.channels import find_channels, locate
 from dci_torch.data.readers import arrays, binary, edf, neuroscan, sidecars, tables, vendors, xdf
 from dci_torch.data.readers.damage import damaged
 from dci_torch.data.readers.lazy import LazyRaw
@@ -116,7 +116,7 @@ def open_source(path: Path, options: ReadOptions) -> Source:
         # A truncated file fails here, and not after an hour's work.
         source.raw.get_data(start=source.raw.n_times - 1)
     source.notes += notes
-    own = sorted(path.glob("*.*")) if path.is_dir() else [path]
+    own = sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
     source.files = list(dict.fromkeys([*own, *(Path(f) for f in source.raw.filenames if f)]))
     return source
 
@@ -145,6 +145,9 @@ def read_recording(path: str | Path, sfreq: float | None = None, **options: Any)
         for start, stop, label in (*source.labels, *(source.events or ())):
             if (start, stop, label) not in own:
                 raw.annotations.append(raw.first_time + start, stop - start, label)
+    if settings.channels:
+        files_own = {new: old for old, new in eeg.names.items()}
+        raw.pick(find_channels(settings.channels, raw.ch_names, files_own.items()), verbose="error")
     return raw
 
 

@@ -9,7 +9,6 @@ from dci_torch.data.source import LOWEST_RATE, unit_name
 from dci_torch.errors import InputError
 
 _LINES = 300
-_FEW_COLUMNS = 3  # a time, one channel and a label
 _DELIMITERS = "\t;|, "
 _TIME = re.compile(r".*\d:\d\d.*")
 _RATE = re.compile(
@@ -60,7 +59,7 @@ def find_layout(path: Path, encoding: str | None) -> Layout:
     body = [row for row in rows[first:] if any(row)]
     width = max(len(row) for row in body)
     headers = [row for row in rows[:first] if any(row) and not row[0].startswith("%")]
-    has_units = headers and _is_units_row(headers[-1])
+    has_units = _ends_in_units(headers)
     units = [cell.strip("()[] ") for cell in headers.pop()] if has_units else []
     notes = "\n".join(lines[:first])
     comma = any(re.fullmatch(r"[-+]?\d+,\d+([eE].*)?", cell) for row in body for cell in row)
@@ -83,10 +82,13 @@ def _is_value(cell: str) -> bool:
     return bool(text.NUMBER.fullmatch(cell) or _TIME.fullmatch(cell))
 
 
-def _is_units_row(row: list[str]) -> bool:
-    """A header with a channel called V has no more than that one cell that reads as a unit."""
-    volts = sum(unit_name(cell) is not None for cell in row)
-    return volts > 1 or (volts == 1 and sum(map(bool, row)) <= _FEW_COLUMNS)
+def _ends_in_units(headers: list[list[str]]) -> bool:
+    """Whether the last row above the samples gives units, and no names."""
+    cells = [cell for cell in (headers[-1] if headers else []) if cell]
+    if 2 * sum(unit_name(cell) is not None for cell in cells) > len(cells):
+        return True
+    n_units = sum(bool(unit_name(cell) or text.OTHER_UNIT.fullmatch(cell)) for cell in cells)
+    return len(headers) > 1 and 2 * n_units > len(cells)
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:

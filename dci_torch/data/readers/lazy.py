@@ -62,7 +62,7 @@ def at_one_rate(raws: Sequence[mne.io.BaseRaw], names: Sequence[str]) -> LazyRaw
     fastest = max(raws, key=lambda raw: raw.n_times)
 
     def read(rows: np.ndarray, start: int, stop: int) -> np.ndarray:
-        found = {}
+        found: dict[str, np.ndarray] = {}
         for raw in raws:
             ratio = Fraction(int(fastest.n_times), int(raw.n_times))
             found |= dict(zip(raw.ch_names, _upsampled(raw, ratio, start, stop), strict=True))

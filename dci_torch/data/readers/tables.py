@@ -177,8 +177,10 @@ def _timing(
     """The rate, the (n_rows,) counts of samples lost before each row, and notes on both."""
     declared, measured, lost = layout.sfreq or options.sfreq, None, np.zeros(len(table))
     if time and table[time].notna().any():
-        if (absent := table[time].isna()).any():
-            raise InputError(f"{path}, line {absent.idxmax()}: `{time}` is empty. Mend the row.")
+        if (absent := table[time].isna() | table[time].isin([np.inf, -np.inf])).any():
+            raise InputError(
+                f"{path}, line {absent.idxmax()}: `{time}` holds no time. Mend the row."
+            )
         column = table[time]
         if not pd.api.types.is_numeric_dtype(column) and ":" not in column.iloc[0]:
             column = _numbers(path, column, layout.decimal)

@@ -62,5 +62,7 @@ def read_mff(path: Path, options: ReadOptions) -> Source:
 def _recorded(raw: mne.io.BaseRaw, begin: int, end: int) -> int:
     """A stretch's length without the zeros with which Net Station ends it."""
     first = max(begin, end - int(raw.info["sfreq"]))
-    filled = np.flatnonzero(raw.get_data("eeg", first, end).any(axis=0)) if first < end else []
+    if first == end:
+        return 0
+    filled = np.flatnonzero(raw.get_data("eeg", first, end).any(axis=0))
     return first - begin + (int(filled[-1]) + 1 if len(filled) else 0)
