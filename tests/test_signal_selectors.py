@@ -56,8 +56,8 @@ def test_three_classes_each_give_their_channel(name):
 
 @pytest.mark.parametrize("name", SEPARATING)
 def test_classes_that_lower_the_power_are_found_whatever_the_channels_gains(name):
-    x, y = planted([1, 4, 7], gain=0.5)
-    assert chosen(name, x * np.geomspace(0.3, 3, 10)[:, None], y, 3) == [1, 4, 7]
+    x, y = planted([1, 2, 4, 7, 9], gain=0.5)
+    assert chosen(name, x * np.geomspace(0.3, 3, 10)[:, None], y, 5) == [1, 2, 4, 7, 9]
 
 
 @pytest.mark.parametrize("name", BANDED)
@@ -75,7 +75,7 @@ def test_dead_channels_and_an_average_reference_mislead_none(name):
     x, y = planted([3, 8])
     x -= x.mean(1, keepdims=True)
     assert chosen(name, x, y) == [3, 8]
-    x[:, 0], x[:12:2, 1] = 0, np.nan
+    x[:, 0], x[:24:2, 1] = 0, np.nan
     assert chosen(name, x, y) == [3, 8]
 
 
@@ -134,13 +134,18 @@ def test_bhattacharyya_equals_a_plain_loop(n_classes):
     assert make_selector("bhattacharyya").fit(x, y).ranking_.tolist() == order
 
 
-def test_rayleigh_reaches_the_exhaustive_optimum():
-    x, y = mixed(2, 2, 12)
-    a, b = class_means(x, y)
+@pytest.mark.parametrize("n_classes", [2, 3, 5])
+def test_rayleigh_reaches_the_exhaustive_optimum(n_classes):
+    x, y = mixed(n_classes, 2, 12)
+    means = class_means(x, y)
 
     def coefficients(subset):
-        values = linalg.eigvalsh((a - b)[np.ix_(subset, subset)], (a + b)[np.ix_(subset, subset)])
-        return max(values[-1], 0) - min(values[0], 0)
+        own, total = [mean[np.ix_(subset, subset)] for mean in means], 0
+        for a in own:
+            b = (sum(own) - a) / (n_classes - 1)
+            values = linalg.eigvalsh(a - b, a + b)
+            total += max(values[-1], 0) - min(values[0], 0)
+        return total
 
     best = max(itertools.combinations(range(12), 4), key=coefficients)
     assert chosen("rayleigh", x, y, 4, shortlist=12) == list(best)
@@ -220,3 +225,11 @@ def test_riemann_agrees_with_pyriemann_on_real_imagery(imagery):
     selection = pytest.importorskip("pyriemann.channelselection").ElectrodeSelection
     x, y = imagery[0][:, :32], imagery[1]
     assert chosen("riemann", x, y, 6) == selection(6).fit(window_covariances(x), y).subelec_
+
+
+def test_a_bridge_changes_nothing_else_for_riemann():
+    x, y = mixed(2, 0)
+    x *= 1 + 9 * y[:, None, None] * (np.arange(8)[:, None] == 0)
+    ranking = make_selector("riemann").fit(x, y).ranking_.tolist()
+    bridged = make_selector("riemann").fit(x[:, [*range(8), 0]], y).ranking_
+    assert (bridged[:8] % 8).tolist() == ranking and bridged[8] % 8 == 0

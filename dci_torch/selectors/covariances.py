@@ -5,7 +5,6 @@ In shapes, `n` counts the candidate channels.
 
 from collections.abc import Callable
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -119,7 +118,7 @@ def riemannian_mean(covariances: Tensor) -> Tensor:
         direction, curvature = torch.zeros_like(mean), mean.new_zeros(())
         for part in chunks(count, 4 * mean.numel(), mean.device):
             values, vectors = eigh(white @ covariances[part] @ white.mT)
-            values = values.maximum(values[:, -1:] * np.finfo(np.float32).eps)
+            values = values.maximum(values[:, -1:] * torch.finfo(values.dtype).eps)
             direction += _apply(torch.log, values, vectors).sum(0) / count
             spread = ((values[:, -1] / values[:, 0]).log() / 2).clamp(min=1e-3)
             curvature += (spread / spread.tanh()).sum() / count
