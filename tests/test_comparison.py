@@ -36,10 +36,10 @@ def make_lab(recordings, recipe, folder):
 
 def test_it_resumes_after_an_interruption(cli, tmp_path, monkeypatch):
     arguments = [
-        *("experiment=selectors", "experiment.methods=[fisher,csp_l1,dag,screening_twin]"),
+        *("experiment=selectors", "experiment.methods=[fisher,csp_l1,dag,screening_twin,de]"),
         *("experiment.sizes=[2]", "experiment.thresholds=[0.5]", "experiment.draws=2"),
         *("data=files", f"data.root={write_study(tmp_path / 'study', 2)}", "split.folds=2"),
-        *("model=dag", "model.steps=40", "out=a"),
+        *("model=dag", "model.steps=40", "experiment.without=[de]", "out=a"),
     ]
     original, done = Runner.cross_validate, []
 
@@ -65,9 +65,9 @@ def test_it_tells_which_methods_beat_random_and_shows_the_front(tmp_path):
     study = Selectors(methods, 1, sizes=[], thresholds=[], band=[30, 60], draws=3, share_votes=True)
     comparison, front = study(lab)
     table = comparison.table.set_index("method")
-    assert table.loc["pareto_swarm", "against random"] == "perhaps better"  # so few subjects
+    assert table.loc["pareto_swarm", "beats random"] == "perhaps"  # so few subjects
     assert table.loc["pareto_swarm", "gain over random"] > 0.25
-    assert table.loc["fisher_tdp", "against random"] == "no better"  # its band misses the rhythm
+    assert table.loc["fisher_tdp", "beats random"] == "no"  # its band misses the rhythm
     assert table.loc["oracle", "accuracy"] == 1
     assert front.table[["accuracy", "channels"]].to_numpy().tolist() == [[1, "C3"]]
 
@@ -89,7 +89,7 @@ def test_the_oracle_is_right_where_any_group_is(per_subject, tmp_path):
 
 def test_verdicts_need_a_gain_that_survives_the_correction():
     found = verdicts([0.1, 0.1, 0.1, -0.1, np.nan], [0.001, 0.04, 0.3, 0.001, np.nan])
-    assert found == ["better", "perhaps better", "no better", "no better", "–"]
+    assert found == ["yes", "perhaps", "no", "no", "–"]
 
 
 def test_random_is_the_mean_of_its_draws():

@@ -1,5 +1,6 @@
 name: selectors
 methods: null  # all; robust, paper and random always run
+without: []  # methods to drop, such as [dag, dag_greedy], the slowest
 n_channels: 8
 sizes: [1, 2, 4, 8, 16]  # [] draws no curves
 thresholds: [0.1, 0.3, 0.5, 0.7, 0.9]  # of the DAG; [] draws no curves

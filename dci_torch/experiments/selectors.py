@@ -1,10 +1,11 @@
 """All channel selectors under one protocol."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -43,12 +44,14 @@ _DYNAMIC: dict[str, tuple[str, dict[str, str]]] = {
     "screening_single": ("screening", {"idling": "single"}),
     "screening_twin": ("screening", {"idling": "twin"}),
 }
+# These always run, and every method is tested against them.
+_RIVALS = ("robust", "paper", "random")
 METHODS = (*_DYNAMIC, "oracle", "all_channels", "de_groups", *SELECTORS)
 
 
 @dataclass(frozen=True)
 class Selectors:
-    """`methods` defaults to all but `manual`, which takes `channels`.
+    """`methods` defaults to all but `manual`, which takes `channels`; `without` drops some.
 
     Static selectors choose `n_channels` single channels; `de_groups` chooses as many groups, as in
     the DCI paper. All methods get the robust rule's smoothing. `random` is the mean of `draws`.
@@ -64,22 +67,24 @@ class Selectors:
     band: Band = (8, 30)
     draws: int = 10
     share_votes: bool = False
+    without: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_list("methods", self.methods or METHODS, partial(check_choice, choices=METHODS))
         check_count("experiment.n_channels", self.n_channels)
-        if self.sizes not in ([], ()):
-            check_list("sizes", self.sizes, check_count)
-        if self.thresholds not in ([], ()):
-            check_list("thresholds", self.thresholds, partial(check_number, most=1))
+        _check_optional("sizes", self.sizes, check_count)
+        _check_optional("thresholds", self.thresholds, partial(check_number, most=1))
+        optional = [name for name in METHODS if name not in _RIVALS]
+        _check_optional("without", self.without, partial(check_choice, choices=optional))
         Statistics.of(self.band, "experiment.band")
         check_count("experiment.draws", self.draws, most=1000)
         check_flag("experiment.share_votes", self.share_votes)
 
     def __call__(self, lab: Lab) -> list[Section]:
         asked = self.methods or [name for name in METHODS if name != "manual" or self.channels]
+        asked = [name for name in dict.fromkeys(asked) if name not in self.without]
         found, notes = {}, []
-        for name in dict.fromkeys(["robust", "paper", *asked, "random"]):
+        for name in dict.fromkeys([*_RIVALS, *asked]):
             try:
                 found[name] = self._measure(lab, name)
             except InputError as error:  # one method's limit must not end the comparison
@@ -88,7 +93,7 @@ class Selectors:
         percent = ["accuracy", "sd", "gain over random"]
         return [
             Section("Comparison", text, table, percent, name="results"),
-            *self._curves(lab, list(dict.fromkeys(asked))),
+            *self._curves(lab, asked),
             *([self._front(lab)] if "pareto_swarm" in found else []),
         ]
 
@@ -112,8 +117,8 @@ class Selectors:
             f"without features{shared}. Stability is the Jaccard index of the channels' use "
             f"between folds.{band}",
             "Each p is from Wilcoxon's test over subjects, with Holm's correction within its "
-            f"column. random is the mean of {self.draws} draws in each fold. A method is better "
-            f"than it if it gains with p < {SIGNIFICANCE}, and perhaps better if that holds only "
+            f"column. random is the mean of {self.draws} draws in each fold. A method beats it "
+            f"if it gains with p < {SIGNIFICANCE}, and perhaps does if that holds only "
             "before the correction. The oracle reads the label: it is right whenever any of "
             "paper's groups is, without smoothing.",
         ]
@@ -189,6 +194,11 @@ class Selectors:
         }
 
 
+def _check_optional(option: str, values: Any, check: Callable[[str, Any], None]) -> None:
+    if values not in ([], ()):
+        check_list(option, values, check)
+
+
 def _has_band(name: str) -> bool:
     return name in FILTERS and "band" in FILTERS[name]().get_params()
 
@@ -206,11 +216,11 @@ def _comparison(found: dict[str, Outcome]) -> pd.DataFrame:
         | {"stability": stability(own["usage"]) if "usage" in own else math.nan}
         for name, own in found.items()
     )
-    for rival in (name for name in ("robust", "paper", "random") if name in found):
+    for rival in (name for name in _RIVALS if name in found):
         gains, p = zip(*(_against(own, found[rival]) for own in found.values()), strict=True)
         table[f"p against {rival}"] = holm(p)
         if rival == "random":
-            table["gain over random"], table["against random"] = gains, verdicts(gains, p)
+            table["gain over random"], table["beats random"] = gains, verdicts(gains, p)
     return table.sort_values("accuracy", ascending=False, kind="stable")
 
 

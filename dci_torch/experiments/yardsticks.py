@@ -32,8 +32,8 @@ def verdicts(gains: Sequence[float], p_values: Sequence[float]) -> list[str]:
         if math.isnan(p):
             return "–"
         if gain <= 0 or p >= SIGNIFICANCE:
-            return "no better"
-        return "better" if corrected < SIGNIFICANCE else "perhaps better"
+            return "no"
+        return "yes" if corrected < SIGNIFICANCE else "perhaps"
 
     return list(map(verdict, gains, p_values, holm(p_values)))
 
