@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from dci_torch.errors import check_number
 from dci_torch.heads.base import Head
 from dci_torch.linalg import cholesky, whitening
 from dci_torch.storage import Tensors
@@ -26,10 +27,15 @@ class LDA(Head):
     weights: Tensor  # (n_groups, n_features, n_classes)
     bias: Tensor  # (n_groups, 1, n_classes)
 
+    def __init__(self, ridge: float = _RIDGE) -> None:
+        super().__init__()
+        check_number("model.heads: ridge", ridge, 1e-6)
+        self.ridge = ridge
+
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         counts, means, residuals = class_means(x, targets)
         covariance = residuals.mT @ residuals / counts.sum(1, keepdim=True)
-        weights = torch.cholesky_solve(means.mT, cholesky(covariance, _RIDGE))
+        weights = torch.cholesky_solve(means.mT, cholesky(covariance, self.ridge))
         return {"weights": weights, "bias": counts.log().mT - (means.mT * weights).sum(1, True) / 2}
 
     def scores(self, x: Tensor, part: slice) -> Tensor:
