@@ -75,3 +75,11 @@ def test_windows_without_a_target_are_left_out(name):
     targets[:, 150:] = 0
     masked, dropped = HEADS[name]().fit(x, targets), fitted(name, x[:, :150], y[:150])
     assert (masked(x) == dropped(x)).float().mean() > 0.99
+
+
+@pytest.mark.parametrize("name", HEADS)
+def test_votes_from_fitting_are_those_of_the_fitted_head(name, monkeypatch):
+    monkeypatch.setenv("DCI_MEMORY_MB", "0.1")
+    (x, y), head = problem(300), HEADS[name]()
+    votes = head.fit_and_vote(x, one_hot(y + 1, 4).float().expand(len(x), -1, -1))
+    assert (votes == head(x)).float().mean() > 0.998 and "scores" not in head.state_dict()

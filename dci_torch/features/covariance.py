@@ -8,6 +8,7 @@ from torch import Tensor
 
 from dci_torch.errors import check_number
 from dci_torch.features.spectrum import FLOOR, Bands, band_spectra, check_bands
+from dci_torch.linalg import eigh
 
 # The share of a window that its Tukey taper fades. A Hann taper would waste half of the samples.
 TAPER = 0.2
@@ -36,7 +37,7 @@ class Covariance:
         """
         whole = band_covariances(windows, sfreq, self.bands)
         covariance = whole[..., groups[:, :, None], groups[:, None, :]].transpose(1, 2)
-        values, vectors = torch.linalg.eigh(covariance)
+        values, vectors = eigh(covariance)
         values = values.clamp(min=0)
         logs = (values.lerp(values.mean(-1, keepdim=True), self.shrinkage) + FLOOR).log()
         level = logs.mean(-1)

@@ -36,6 +36,16 @@ class Pool(nn.Module):
             head.fit(x, targets, seed)
         return self
 
+    def fit_and_vote(self, x: Tensor, targets: Tensor, seed: int) -> Tensor:
+        """As `fit`, then `forward` on the same windows, in less time."""
+        heads = [head for head in self.heads if isinstance(head, Head)]
+        return _stack([head.fit_and_vote(x, targets, seed) for head in heads])
+
     def forward(self, x: Tensor) -> Tensor:
         """x: (n_groups, n_windows, n_features) -> (n_windows, n_groups, n_heads) class indices."""
-        return torch.stack([head(x).T.to(torch.int16) for head in self.heads], -1)
+        return _stack([head(x) for head in self.heads])
+
+
+def _stack(votes: list[Tensor]) -> Tensor:
+    """votes: (n_groups, n_windows) for each head -> (n_windows, n_groups, n_heads)."""
+    return torch.stack([own.T.to(torch.int16) for own in votes], -1)

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import check_count, check_number
-from dci_torch.heads.base import Head
-from dci_torch.linalg import cholesky
+from dci_torch.heads.base import Head, project
+from dci_torch.linalg import cholesky, cholesky_solve, gram
 from dci_torch.storage import Tensors
 
 
@@ -29,13 +29,13 @@ class ELM(Head):
         draw = draw.to(x.device).expand(n_groups, -1, -1)
         inner, bias = draw[:, 1:] / n_features**0.5, draw[:, :1]
         hidden = _activate(x, inner, bias).mul_(targets.sum(-1, keepdim=True))
-        outer = torch.cholesky_solve(hidden.mT @ targets, cholesky(hidden.mT @ hidden, self.ridge))
-        return {"inner": inner, "bias": bias, "outer": outer}
+        outer = cholesky_solve((targets.mT @ hidden).mT, cholesky(gram(hidden), self.ridge))
+        return {"inner": inner, "bias": bias, "outer": outer, "scores": project(hidden, outer.mT)}
 
     def scores(self, x: Tensor, part: slice) -> Tensor:
-        return _activate(x, self.inner[part], self.bias[part]) @ self.outer[part]
+        return project(_activate(x, self.inner[part], self.bias[part]), self.outer[part].mT)
 
 
 def _activate(x: Tensor, inner: Tensor, bias: Tensor) -> Tensor:
     """x: (groups, n, features). inner: (groups, features, hidden). bias: (groups, 1, hidden)."""
-    return torch.baddbmm(bias, x, inner).sigmoid_()
+    return (x @ inner).add_(bias).sigmoid_()

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import check_number
-from dci_torch.heads.base import Head
-from dci_torch.linalg import cholesky, whitening
+from dci_torch.heads.base import Head, project
+from dci_torch.linalg import cholesky, cholesky_solve, gram, whitening
 from dci_torch.storage import Tensors
 
 # On z-scored features this changes next to no decision, and carries flat or duplicated channels.
@@ -20,7 +20,7 @@ def class_means(x: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """
     counts = targets.sum(1)[..., None].clamp(min=1)
     means = targets.mT @ x / counts
-    return counts, means, torch.baddbmm(x * targets.sum(-1, keepdim=True), targets, means, alpha=-1)
+    return counts, means, (x * targets.sum(-1, keepdim=True)).baddbmm_(targets, means, alpha=-1)
 
 
 class LDA(Head):
@@ -34,12 +34,21 @@ class LDA(Head):
 
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         counts, means, residuals = class_means(x, targets)
-        covariance = residuals.mT @ residuals / counts.sum(1, keepdim=True)
-        weights = torch.cholesky_solve(means.mT, cholesky(covariance, self.ridge))
+        covariance = gram(residuals) / counts.sum(1, keepdim=True)
+        weights = cholesky_solve(means.mT, cholesky(covariance, self.ridge))
         return {"weights": weights, "bias": counts.log().mT - (means.mT * weights).sum(1, True) / 2}
 
     def scores(self, x: Tensor, part: slice) -> Tensor:
-        return torch.baddbmm(self.bias[part], x, self.weights[part])
+        return project(x, self.weights[part].mT).add_(self.bias[part])
+
+
+def _scatter(residuals: Tensor, own: Tensor) -> Tensor:
+    """One class's. residuals: (n_groups, n_windows, n_features). own: (n_groups, n_windows)."""
+    # A CPU skips the other classes' windows. A GPU would stall to count them.
+    if residuals.device.type == "cpu":
+        rows = own.any(0).nonzero()[:, 0]
+        residuals, own = residuals.index_select(1, rows), own[:, rows]
+    return gram(residuals * own[..., None])
 
 
 class QDA(Head):
@@ -49,9 +58,7 @@ class QDA(Head):
 
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
         counts, means, residuals = class_means(x, targets)
-        scatter = torch.stack(
-            [(residuals * t[..., None]).mT @ residuals for t in targets.unbind(-1)], 1
-        )
+        scatter = torch.stack([_scatter(residuals, own) for own in targets.unbind(-1)], 1)
         pooled = scatter.sum(1, keepdim=True) / counts.sum(1, keepdim=True)[..., None]
         # A class with few windows for its features borrows the shape of all classes.
         borrowed = (1 - counts[..., None] / (2 * x.shape[-1])).clamp(min=0)
@@ -63,8 +70,8 @@ class QDA(Head):
         }
 
     def scores(self, x: Tensor, part: slice) -> Tensor:
-        white = torch.baddbmm(self.shift[part], x, self.whiten[part])
-        return self.bias[part] - white.square_().unflatten(-1, (-1, x.shape[-1])).sum(-1) / 2
+        white = (x @ self.whiten[part]).add_(self.shift[part]).unflatten(-1, (-1, x.shape[-1]))
+        return self.bias[part] - torch.linalg.vector_norm(white, dim=-1).square_() / 2
 
 
 class NaiveBayes(Head):
@@ -83,5 +90,5 @@ class NaiveBayes(Head):
         }
 
     def scores(self, x: Tensor, part: slice) -> Tensor:
-        linear = torch.baddbmm(self.bias[part], x, self.linear[part])
-        return linear.baddbmm_(x.square(), self.quadratic[part])
+        linear = project(x, self.linear[part].mT).add_(self.bias[part])
+        return linear.add_(project(x.square(), self.quadratic[part].mT))

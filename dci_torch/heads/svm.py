@@ -5,31 +5,32 @@ import math
 import torch
 from sklearn.svm import SVC
 from torch import Tensor
-from torch.nn.functional import one_hot, pad
+from torch.nn.functional import one_hot
 
 from dci_torch.errors import check_count, check_number
-from dci_torch.heads.base import Head
-from dci_torch.linalg import cholesky
+from dci_torch.heads.base import Head, project
+from dci_torch.linalg import cholesky, cholesky_solve, gram
 from dci_torch.storage import Tensors
 
 _STEPS = 8
 
 
 def rbf(x: Tensor, centres: Tensor) -> Tensor:
-    """exp(−‖x − centre‖² / n_features), as (n_groups, n_centres, n_windows).
+    """exp(−‖x − centre‖² / n_features), as (n_groups, n_windows, n_centres).
 
     x: (n_groups, n_windows, n_features). centres: (n_groups, n_centres, n_features).
     """
     gamma = math.log2(math.e) / x.shape[-1]  # in base 2, which is the faster exponential
 
-    def half_norm(points: Tensor) -> Tensor:
-        return points.square().sum(-1, keepdim=True) / -2
+    def extended(points: Tensor, norm_first: bool) -> Tensor:
+        norm = torch.linalg.vector_norm(points, dim=-1, keepdim=True).square_() / -2
+        one = torch.ones_like(norm)
+        return torch.cat([points, norm, one] if norm_first else [points, one, norm], -1)
 
     # With the norms as two more features, one matmul gives the whole exponent.
-    left = 2 * gamma * torch.cat([pad(centres, (0, 1), value=1), half_norm(centres)], -1)
-    right = pad(torch.cat([x, half_norm(x)], -1), (0, 1), value=1)
+    exponent = extended(x, True) @ extended(centres, False).mul_(2 * gamma).mT
     # The floor keeps products of kernels from being denormal, which is very slow on a CPU.
-    return (left @ right.mT).clamp_(-50, 0).exp2_()
+    return exponent.clamp_(-50, 0).exp2_()
 
 
 class SVM(Head):
@@ -46,31 +47,32 @@ class SVM(Head):
         self.width, self.C = landmarks, C
 
     def solve(self, x: Tensor, targets: Tensor, seed: int) -> Tensors:
-        used = targets.sum(-1)[:, None]
+        used = targets.sum(-1, keepdim=True)
         draw = torch.rand(x.shape[1], generator=torch.Generator().manual_seed(seed)).to(x.device)
-        picks = (draw + used[:, 0]).topk(min(self.width, x.shape[1])).indices
+        picks = (draw + used[..., 0]).topk(min(self.width, x.shape[1])).indices
         centres = x.gather(1, picks[..., None].expand(-1, -1, x.shape[-1]))
-        kernel = rbf(x, centres).mul_(used)
+        kernel = rbf(x, centres)
         # Centring takes the bias out of the problem, and most of its ill-conditioning too.
-        count = used.sum(-1, keepdim=True).clamp(min=1)
-        mean = kernel.sum(-1, keepdim=True) / count
-        kernel.addcmul_(mean, used, value=-1)
-        signs = (2 * targets.mT - 1) * used
+        count = used.sum(1, keepdim=True).clamp(min=1)
+        mean = used.mT @ kernel / count
+        kernel.sub_(mean).mul_(used)
+        signs = (2 * targets - 1) * used
         # The squared hinge lies under a parabola whose curvature never changes, so one factor
         # serves every step: each regresses on targets that correct windows have pushed outwards.
-        curvature = torch.baddbmm(rbf(centres, centres), kernel, kernel.mT, beta=0.5 / self.C)
+        curvature = gram(kernel).add_(rbf(centres, centres), alpha=0.5 / self.C)
         factor = cholesky(curvature, 1e-3 + 1e-7 * x.shape[1])
         fitted = ahead = torch.zeros_like(signs)
         for step in range(_STEPS):
-            goal = signs * (signs * ahead).clamp(min=1)
-            weights = torch.cholesky_solve((goal @ kernel.mT).mT, factor).mT
+            goal = (signs * ahead).clamp_(min=1).mul_(signs).mT.contiguous()
+            weights = cholesky_solve((goal @ kernel).mT, factor).mT
             level = goal.sum(-1, keepdim=True) / count
-            fitted, previous = torch.baddbmm(level, weights, kernel), fitted
-            ahead = fitted + step / (step + 2) * (fitted - previous)  # Nesterov's momentum
-        return {"centres": centres, "weights": weights, "bias": level - weights @ mean}
+            fitted, previous = project(kernel, weights).add_(level.mT), fitted
+            ahead = fitted.lerp(previous, -step / (step + 2))  # Nesterov's momentum
+        bias = level - weights @ mean.mT
+        return {"centres": centres, "weights": weights, "bias": bias, "scores": fitted}
 
     def scores(self, x: Tensor, part: slice) -> Tensor:
-        return torch.baddbmm(self.bias[part], self.weights[part], rbf(x, self.centres[part])).mT
+        return project(rbf(x, self.centres[part]), self.weights[part]).add_(self.bias[part].mT)
 
 
 class LibSVM(Head):
@@ -108,5 +110,5 @@ class LibSVM(Head):
     def scores(self, x: Tensor, part: slice) -> Tensor:
         n_classes = self.absent.shape[-1]
         first, second = torch.triu_indices(n_classes, n_classes, 1, device=x.device)[..., None]
-        margins = torch.baddbmm(self.bias[part], self.weights[part], rbf(x, self.centres[part]))
+        margins = self.bias[part] + self.weights[part] @ rbf(x, self.centres[part]).mT
         return one_hot(torch.where(margins > 0, first, second), n_classes).sum(1).float()

@@ -3,13 +3,11 @@
 In shapes, `n` counts the candidate channels.
 """
 
-from collections.abc import Callable
-
 import torch
 from torch import Tensor
 
 from dci_torch.budget import chunks
-from dci_torch.linalg import cholesky, whitening
+from dci_torch.linalg import cholesky, diagonal, eigh, eigvalsh, spectral, whitening
 
 # Of a channel's power. It carries dead channels, and the rank lost to an average reference.
 RIDGE = 1e-4
@@ -17,21 +15,10 @@ RIDGE = 1e-4
 _CONCENTRATIONS, _DESCENTS = 8, 8
 
 
-def eigh(matrices: Tensor) -> tuple[Tensor, Tensor]:
-    """Eigenvalues, ascending, and eigenvectors in columns. matrices: (..., n, n)."""
-    values, vectors = torch.linalg.eigh(_solvable(matrices))
-    return values.to(matrices.device), vectors.to(matrices.device)
-
-
-def _solvable(matrices: Tensor) -> Tensor:
-    """Apple's MPS has no eigensolver. matrices: (..., n, n)."""
-    return matrices.cpu() if matrices.device.type == "mps" else matrices
-
-
 def power_ratios(first: Tensor, second: Tensor, ridge: float = RIDGE) -> Tensor:
     """(..., n) generalised eigenvalues, ascending. first, second: (..., n, n)."""
     white = whitening(second, ridge)
-    return torch.linalg.eigvalsh(_solvable(white @ first @ white.mT)).to(first.device)
+    return eigvalsh(white @ first @ white.mT)
 
 
 def spatial_filters(first: Tensor, second: Tensor, ridge: float) -> Tensor:
@@ -43,11 +30,6 @@ def spatial_filters(first: Tensor, second: Tensor, ridge: float) -> Tensor:
     # The identity moves no eigenvector. Without it, LAPACK can fail on many rows of zeros.
     eye = torch.eye(first.shape[-1], device=first.device)
     return eigh(white @ first @ white.mT + eye)[1].flip(-1).mT @ white
-
-
-def diagonal(matrices: Tensor) -> Tensor:
-    """(..., n, n) -> (..., n)."""
-    return matrices.diagonal(dim1=-2, dim2=-1)
 
 
 def rescaled(matrices: Tensor, powers: Tensor) -> Tensor:
@@ -105,11 +87,6 @@ def concentrated(covariances: Tensor, members: Tensor, support: float) -> Tensor
     return kept
 
 
-def _apply(function: Callable[[Tensor], Tensor], values: Tensor, vectors: Tensor) -> Tensor:
-    """A function of symmetric matrices, from their values: (..., n) and vectors: (..., n, n)."""
-    return (vectors * function(values)[..., None, :]) @ vectors.mT
-
-
 def riemannian_mean(covariances: Tensor) -> Tensor:
     """The matrix with the least squared affine-invariant distance. (n_windows, n, n) -> (n, n)."""
     mean, count = covariances.mean(0), len(covariances)
@@ -119,9 +96,9 @@ def riemannian_mean(covariances: Tensor) -> Tensor:
         for part in chunks(count, 4 * mean.numel(), mean.device):
             values, vectors = eigh(white @ covariances[part] @ white.mT)
             values = values.maximum(values[:, -1:] * torch.finfo(values.dtype).eps)
-            direction += _apply(torch.log, values, vectors).sum(0) / count
+            direction += ((vectors * values.log()[:, None]) @ vectors.mT).sum(0) / count
             spread = ((values[:, -1] / values[:, 0]).log() / 2).clamp(min=1e-3)
             curvature += (spread / spread.tanh()).sum() / count
         # The cost's curvature lies between 1 and this bound. A full step overshoots on real EEG.
-        mean = root @ _apply(torch.exp, *eigh(2 / (1 + curvature) * direction)) @ root.mT
+        mean = root @ spectral(2 / (1 + curvature) * direction, torch.exp) @ root.mT
     return mean

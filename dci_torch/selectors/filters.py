@@ -9,8 +9,9 @@ from torch.nn.functional import one_hot
 
 from dci_torch.errors import InputError
 from dci_torch.heads.gaussian import LDA
+from dci_torch.linalg import eigh
 from dci_torch.selectors.base import BandSelector, Candidates, Selector, descending, in_turn
-from dci_torch.selectors.covariances import eigh, others
+from dci_torch.selectors.covariances import others
 from dci_torch.selectors.patterns import CSPL1, CSPRank  # noqa: F401  (released under this path)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot
+from torch.nn.functional import one_hot, pad
 
 from dci_torch.errors import InputError, Spec
 from dci_torch.fitted import Fitted
@@ -50,6 +50,11 @@ class Grouping(NamedTuple):
         return cls(*(torch.from_numpy(part).to(features.device) for part in parts))
 
 
+def _alive(features: Tensor) -> Tensor:
+    """features: (..., n_features) -> (..., 1) booleans: all are finite."""
+    return (0 * features).sum(-1, keepdim=True) == 0  # several times faster than `isfinite`
+
+
 class Scaler(Fitted):
     """Z-scores by the training windows. A dead channel's row stays NaN."""
 
@@ -58,18 +63,18 @@ class Scaler(Fitted):
 
     def fit(self, features: Tensor) -> "Scaler":
         """features: (n_windows, n_channels, n_features)."""
-        alive = features.isfinite().all(-1, keepdim=True)
+        alive = _alive(features)
         count = alive.sum(0).clamp(min=1)
         mean = features.where(alive, 0).sum(0) / count
-        spread = ((features - mean).where(alive, 0).square_().sum(0) / count).sqrt()
+        spread = ((features - mean).masked_fill_(~alive, 0).square_().sum(0) / count).sqrt()
         # A constant feature has only rounding to scale up.
         self.mean, self.scale = mean, spread.where(spread > 1e-6 * mean.abs(), torch.inf)
         return self
 
     def forward(self, features: Tensor) -> Tensor:
         """features: (n_windows, n_channels, n_features) -> the same shape."""
-        scaled = ((features - self.mean) / self.scale).clamp_(-_LARGEST, _LARGEST)
-        return scaled.masked_fill_(~features.isfinite().all(-1, keepdim=True), torch.nan)
+        scaled = (features - self.mean).div_(self.scale).clamp_(-_LARGEST, _LARGEST)
+        return scaled.masked_fill_(~_alive(features), torch.nan)
 
 
 def join_groups(scaled: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
@@ -80,8 +85,10 @@ def join_groups(scaled: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     valid = ~scaled[..., 0].isnan().T[rows].any(1)
     n_windows, n_channels, _ = scaled.shape
     index = rows[:, None] + n_channels * torch.arange(n_windows, device=rows.device)[:, None]
-    x = scaled.nan_to_num(0).flatten(0, 1).index_select(0, index.flatten()).view(*valid.shape, -1)
-    return x.mul_(valid[..., None]), valid
+    # An invalid window reads a row of zeros, which spares a pass over the large result.
+    table = pad(scaled.flatten(0, 1), (0, 0, 0, 1))
+    index = index.masked_fill_(~valid[..., None], len(table) - 1)
+    return table.index_select(0, index.flatten()).view(*valid.shape, -1), valid
 
 
 class Voters(Fitted):
@@ -109,13 +116,13 @@ class Voters(Fitted):
         x, valid = join_groups(self.scaler.fit(examples.features)(examples.features), rows)
         classes = one_hot(examples.truth, len(examples.classes)).float()
         targets = classes * valid[..., None]
-        self.pool.fit(x, targets, seed)
         if out_of_fold:
+            self.pool.fit(x, targets, seed)
             votes = x.new_empty(x.shape[1], len(x), len(self.heads), dtype=torch.int16)
             for fit, held in (map(examples.on_device, fold) for fold in examples.folds):
                 votes[held] = Pool(self.heads).fit(x[:, fit], targets[:, fit], seed)(x[:, held])
         else:
-            votes = self.pool(x)
+            votes = self.pool.fit_and_vote(x, targets, seed)
         right = (votes == examples.truth[:, None, None]) & valid.T[..., None]
         self.rows, self.train_votes, self.train_valid = rows, votes, valid.T.contiguous()
         self.weights = right.sum(0) / valid.sum(1, keepdim=True).clamp(min=1)
