@@ -1,10 +1,14 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import faiss
 import numpy as np
 import pytest
 import torch
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from dci_torch import InputError
-from dci_torch.neighbours import METRICS, Bank, Search
+from dci_torch.neighbours import INDEXES, METRICS, Bank, Search
 
 
 def problem(n_points=1500, seed=0):
@@ -16,7 +20,7 @@ def problem(n_points=1500, seed=0):
 
 
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("backend", ["faiss", "torch"])
+@pytest.mark.parametrize("backend", ["faiss", "torch", "auto"])
 def test_exact_search_agrees_with_scipy(backend, metric):
     points, valid, queries = problem()
     distance, index = Bank(points, valid, Search(backend, metric)).nearest(queries, 12)
@@ -28,14 +32,15 @@ def test_exact_search_agrees_with_scipy(backend, metric):
         assert (index[:, group].numpy() == true.argsort()[:, :12]).mean() > 0.995
 
 
-@pytest.mark.parametrize("backend", ["faiss_ivf", "faiss_hnsw"])
+@pytest.mark.parametrize("backend", ["faiss_ivf", "faiss_hnsw", "faiss_fastscan"])
 def test_approximate_search_finds_nearly_all(backend):
     points, valid, queries = problem()
+    valid[0, ::3] = False
     exact, found = (Bank(points, valid, Search(b)).nearest(queries, 10) for b in ("torch", backend))
     assert (found[0] <= exact[0][..., -1:]).float().mean() > 0.95
 
 
-@pytest.mark.parametrize("backend", ["faiss", "torch", "faiss_ivf", "faiss_hnsw"])
+@pytest.mark.parametrize("backend", INDEXES)
 def test_asking_for_more_than_there_are_gives_each_once(backend):
     points, valid, queries = problem(90)
     valid[:, 7] = False
@@ -47,3 +52,32 @@ def test_asking_for_more_than_there_are_gives_each_once(backend):
 def test_an_approximate_index_refuses_other_norms():
     with pytest.raises(InputError, match="chebyshev"):
         Search("faiss_hnsw", "chebyshev")
+
+
+@pytest.mark.parametrize("n_points", [1, 7, 121, 2999])
+def test_the_cpu_search_is_exact_among_ties_and_unusable_windows(n_points):
+    # Small whole numbers have exact distances, and many equal ones.
+    rng = np.random.default_rng(0)
+    points, queries = (rng.integers(-2, 3, (3, n, 4)) for n in (n_points, 300))
+    valid = rng.random((3, n_points)) < np.array([[1], [0.5], [0]])
+    bank = Bank(torch.tensor(points).float(), torch.tensor(valid), Search("numpy"))
+    for count in (1, 30, 300):
+        _, index = bank.nearest(torch.tensor(queries).float(), count)
+        for group in range(3):
+            true = np.where(valid[group], cdist(queries[group], points[group]), np.inf)
+            assert (index[:, group].numpy() == true.argsort(kind="stable")[:, :count]).all()
+
+
+@pytest.mark.parametrize("backend", ["faiss", "numpy"])
+def test_searches_at_once_leave_the_libraries_as_they_were(backend):
+    def settings():
+        threads = [pool["num_threads"] for pool in threadpool_info()]
+        return faiss.cvar.distance_compute_blas_threshold, threads
+
+    points, valid, queries = problem()
+    bank = Bank(points, valid, Search(backend))
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
+        before = settings()
+        for _ in range(8):
+            found = list(pool.map(lambda _: bank.nearest(queries, 5)[1], range(4)))
+            assert settings() == before and all(index.equal(found[0]) for index in found)

@@ -1,2 +1,2 @@
 name: neighbours
-backends: [faiss, torch, faiss_ivf, faiss_hnsw]
+backends: [faiss, torch, faiss_ivf, faiss_hnsw, faiss_fastscan, numpy]

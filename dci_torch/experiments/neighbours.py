@@ -21,7 +21,7 @@ _CANDIDATES = 30
 class Neighbours:
     """Recall and time on the first fold, and accuracy over all, for each back end."""
 
-    backends: Sequence[str] = ("faiss", "torch", "faiss_ivf", "faiss_hnsw")
+    backends: Sequence[str] = tuple(INDEXES)
 
     def __post_init__(self) -> None:
         check_list("backends", self.backends, partial(check_choice, choices=INDEXES))

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from dci_torch.models import equations as eq
+from dci_torch.neighbours.exact import by_distance
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Neighbourhood:
         return replace(self, **dict(zip(("distance", "index", "real"), kept, strict=True)))
 
     def nearest(self, k: int) -> "Neighbourhood":
-        places = torch.arange(min(k, self.index.shape[-1]), device=self.index.device)
-        return self.keep(places.expand(*self.index.shape[:2], -1))
+        distance, index, real = (part[..., :k] for part in (self.distance, self.index, self.real))
+        return replace(self, distance=distance, index=index, real=real)
 
     @property
     def truth(self) -> Tensor:
@@ -59,9 +60,9 @@ def ola(near: Neighbourhood, k: int) -> tuple[Tensor, Tensor]:
 def mcb(near: Neighbourhood, k: int) -> tuple[Tensor, Tensor]:
     """Multiple classifier behaviour, Eqs. 1–5: `ola`, once like votes have drawn windows closer."""
     alike = eq.similarity(near.votes, eq.of_neighbours(near.train_votes, near.index))
-    return ola(
-        near.keep(eq.updated_distance(near.distance, alike).argsort(stable=True)[..., :k]), k
-    )
+    places = torch.arange(alike.shape[-1], device=alike.device)
+    _, order = by_distance(eq.updated_distance(near.distance, alike), places)
+    return ola(near.keep(order[..., :k]), k)
 
 
 def lca(near: Neighbourhood, k: int) -> tuple[Tensor, Tensor]:

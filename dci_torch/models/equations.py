@@ -14,7 +14,11 @@ def similarity(votes: Tensor, candidate_votes: Tensor) -> Tensor:
 
     votes: (w, g, h). candidate_votes: (w, g, c, h). Returns (w, g, c).
     """
-    return (votes[:, :, None] == candidate_votes).float().mean(-1)
+    # Head by head: a sum along so short an axis is slow, and needs all heads' floats at once.
+    alike = torch.zeros_like(candidate_votes[..., 0])
+    for own, theirs in zip(votes.unbind(-1), candidate_votes.unbind(-1), strict=True):
+        alike += own[..., None] == theirs
+    return alike / votes.shape[-1]
 
 
 def updated_distance(distance: Tensor, similarity: Tensor) -> Tensor:

@@ -1,7 +1,6 @@
 """Each group's nearest training windows, by any of several back ends."""
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,11 +9,12 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from dci_torch.budget import chunks
+from dci_torch.budget import tiles
 from dci_torch.errors import InputError, Spec, build, check_choice, check_count, check_number
 from dci_torch.linalg import whitening
-from dci_torch.neighbours.exact import TorchIndex
-from dci_torch.neighbours.faiss_index import FlatIndex, HNSWIndex, IVFIndex
+from dci_torch.neighbours.exact import FAR, TorchIndex, by_distance
+from dci_torch.neighbours.faiss_index import FastScanIndex, FlatIndex, HNSWIndex, IVFIndex
+from dci_torch.neighbours.numpy_index import NumpyIndex
 
 
 class Index(Protocol):
@@ -27,10 +27,10 @@ INDEXES: dict[str, Callable[[Tensor, float, int | None], Index]] = {
     "torch": TorchIndex,
     "faiss_ivf": IVFIndex,
     "faiss_hnsw": HNSWIndex,
+    "faiss_fastscan": FastScanIndex,
+    "numpy": NumpyIndex,
 }
 METRICS = ("euclidean", "mahalanobis", "minkowski", "chebyshev")
-# Where a window that a group cannot use is put: beyond any z-scored feature.
-_FAR = 1e4
 _FEW = 16
 
 
@@ -48,7 +48,7 @@ class Search:
         check_number("neighbours.p", self.p, 1, 8)
         if self.effort is not None:
             check_count("neighbours.effort", self.effort)
-        if self.name in ("faiss_ivf", "faiss_hnsw") and self.order != 2:
+        if self.name not in ("auto", "faiss", "torch") and self.order != 2:
             raise InputError(
                 f"neighbours={self.name} has no {self.metric} distance. Use neighbours=torch."
             )
@@ -65,9 +65,9 @@ class Search:
         """queries: (n_groups, n_queries, n_features)."""
         if self.name != "auto":
             return self.name
-        at_home = queries.device.type == "cpu" and sys.platform != "darwin"
-        # FAISS is called group by group, which costs a live stream's single windows dearly.
-        return "faiss" if at_home and self.order == 2 and queries.shape[1] > _FEW else "torch"
+        # NumPy is called group by group, which costs a live stream's single windows dearly.
+        many = queries.shape[1] > _FEW
+        return "numpy" if queries.device.type == "cpu" and self.order == 2 and many else "torch"
 
 
 class Bank:
@@ -83,7 +83,9 @@ class Bank:
             centred = (points - points.sum(1, keepdim=True) / count) * valid[..., None]
             self.whiten = whitening(centred.mT @ centred / count, 1e-4).mT
             points = points @ self.whiten
-        self.points = points.masked_fill(~valid[..., None], _FAR)
+        # Each unusable window has a place of its own, since a crowd of ties slows a search.
+        far = torch.linspace(FAR, 2 * FAR, points.shape[1], device=points.device)
+        self.points = points.where(valid[..., None], far[:, None])
         self._indexes: dict[str, Index] = {}
 
     def index(self, queries: Tensor) -> Index:
@@ -99,16 +101,15 @@ class Bank:
         """
         n_groups, n_points, n_features = self.points.shape
         queries = queries if self.whiten is None else queries @ self.whiten
-        index = self.index(queries).search(queries, min(count, n_points)).sort().values
+        index = self.index(queries).search(queries, min(count, n_points))
         # The back ends rank by a formula whose rounding depends on the batch. Differences do not.
         distance = torch.empty_like(index, dtype=queries.dtype)
-        flat, floats = self.points.flatten(0, 1), 2 * index.shape[-1] * n_features
+        flat, floats = self.points.flatten(0, 1), index.shape[-1] * max(2, n_features)
         offsets = n_points * torch.arange(n_groups, device=index.device)[:, None, None]
-        for rows in chunks(queries.shape[1], floats, index.device):
-            for part in chunks(n_groups, floats * (rows.stop - rows.start), index.device):
-                own = index[part, rows] + offsets[part]
-                gaps = flat.index_select(0, own.flatten()).view(*own.shape, n_features)
-                gaps -= queries[part, rows, None]
-                distance[part, rows] = torch.linalg.vector_norm(gaps, self.search.order, dim=-1)
-        distance, order = distance.sort(stable=True)
-        return distance.transpose(0, 1), index.gather(-1, order).transpose(0, 1)
+        for part, rows in tiles(n_groups, queries.shape[1], floats, index.device):
+            own = index[part, rows]
+            gaps = flat.index_select(0, (own + offsets[part]).flatten()).view(*own.shape, -1)
+            gaps -= queries[part, rows, None]
+            true = torch.linalg.vector_norm(gaps, self.search.order, dim=-1)
+            distance[part, rows], index[part, rows] = by_distance(true, own)
+        return distance.transpose(0, 1), index.transpose(0, 1)

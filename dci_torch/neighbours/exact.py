@@ -6,6 +6,8 @@ from torch.nn.functional import pad
 
 from dci_torch.budget import chunks
 
+# Where the windows that a group cannot use begin: beyond any z-scored feature.
+FAR = 1e4
 _BLOCK = 16
 
 
@@ -23,7 +25,7 @@ class TorchIndex:
         """queries: (n_groups, n_queries, n_features) -> (n_groups, n_queries, count) indices."""
         n_groups, n_queries, _ = queries.shape
         # The feature-by-feature path passes over its array many times, so it takes smaller ones.
-        floats = self.columns.shape[-1] * (2 if self.p == 2 else 16)
+        floats = max(self.columns.shape[1:]) * (2 if self.p == 2 else 16)
         found = queries.new_empty(n_groups, n_queries, count, dtype=torch.int64)
         for rows in chunks(n_queries, floats, queries.device):
             for part in chunks(n_groups, floats * (rows.stop - rows.start), queries.device):
@@ -67,3 +69,17 @@ def smallest(values: Tensor, count: int) -> Tensor:
     index = torch.cat([inside, rest.expand(*blocks.shape[:-1], -1)], -1)
     best = values.gather(-1, index).topk(count, largest=False, sorted=False).indices
     return index.gather(-1, best)
+
+
+def by_distance(distance: Tensor, index: Tensor) -> tuple[Tensor, Tensor]:
+    """Both sorted, nearest first. Equal distances go by index.
+
+    distance: (..., n), not negative. index: (..., n) or (n,).
+    """
+    # The bits of such floats rank as the floats do, so one sort of integers orders by both keys.
+    keys = distance.float().view(torch.int32).long().bitwise_left_shift_(32).bitwise_or_(index)
+    if keys.device.type == "cpu":
+        keys.numpy().sort()  # vectorised, unlike torch's
+    else:
+        keys = keys.sort().values
+    return (keys >> 32).int().view(torch.float32), keys.bitwise_and_(2**32 - 1)

@@ -1,32 +1,42 @@
-"""Search with FAISS, on the CPU: exact, or through inverted lists or a graph."""
+"""Search with FAISS, on the CPU: exact, or through inverted lists, a graph or short codes."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from dci_torch.neighbours.exact import FAR
+from dci_torch.neighbours.threads import each_group
+
 _BLAS_FROM = 512
+# A code's bits for each feature, and the windows from which their levels are learnt.
+_BITS, _SAMPLE = 4, 512
 
 
 def _each_group(work: Callable[[Any, int], Any], n_groups: int) -> list[Any]:
-    """`work(faiss, group)` for all groups. A thread for each beats FAISS's own threads."""
+    """`work(faiss, group)` for all groups."""
     # Imported on first use: its OpenMP runtime beside torch's can crash on macOS.
     import faiss
 
-    # Below this size of batch FAISS avoids BLAS, which for us is three times slower.
-    usual = faiss.cvar.distance_compute_blas_threshold
-    faiss.cvar.distance_compute_blas_threshold = min(usual, _BLAS_FROM)
-    try:
-        with ThreadPoolExecutor(
-            torch.get_num_threads(), "", faiss.omp_set_num_threads, (1,)
-        ) as pool:
-            return list(pool.map(lambda group: work(faiss, group), range(n_groups)))
-    finally:
-        faiss.cvar.distance_compute_blas_threshold = usual
+    @contextmanager
+    def with_blas() -> Iterator[None]:
+        # Below this size of batch FAISS avoids BLAS, which for us is three times slower.
+        usual = faiss.cvar.distance_compute_blas_threshold
+        faiss.cvar.distance_compute_blas_threshold = min(usual, _BLAS_FROM)
+        try:
+            yield
+        finally:
+            faiss.cvar.distance_compute_blas_threshold = usual
+
+    def alone(group: int) -> Any:
+        faiss.omp_set_num_threads(1)  # for this thread only
+        return work(faiss, group)
+
+    return each_group(alone, n_groups, with_blas)
 
 
 class FlatIndex:
@@ -85,4 +95,23 @@ class HNSWIndex(_ApproximateIndex):
         index = faiss.IndexHNSWFlat(points.shape[1], 16)
         index.add(points)
         index.hnsw.efSearch = self.effort or 48
+        return index
+
+
+class FastScanIndex(_ApproximateIndex):
+    """Scans codes of four bits a feature, and re-ranks `effort` times the neighbours exactly."""
+
+    def _build(self, faiss: Any, points: np.ndarray) -> Any:
+        n_features = points.shape[1]
+        # The codes have few levels, and none to spare for windows that the group cannot use.
+        usable = points[points[:, 0] < FAR]
+        if len(usable) < 2**_BITS:
+            index = faiss.IndexFlatL2(n_features)
+        else:
+            codes = faiss.IndexPQFastScan(n_features, n_features, _BITS)
+            codes.pq.cp.min_points_per_centroid, codes.pq.cp.niter = 1, 5
+            index = faiss.IndexRefineFlat(codes)
+            index.train(usable[:: -(-len(usable) // _SAMPLE)])
+            index.k_factor = self.effort or 2
+        index.add(points)
         return index

@@ -1,0 +1,2 @@
+name: numpy
+metric: euclidean  # or mahalanobis
