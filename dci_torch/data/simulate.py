@@ -1,7 +1,9 @@
 """A simulated alertness study, shaped like the one in the DCI paper."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +32,18 @@ _REGION_METRES = 0.045
 # A rhythm's amplitude over the background's in its band: in its region, and all over the scalp.
 _LOCAL, _DIFFUSE = 1.7, 0.62
 _MICROVOLTS = 15.0
+# Sources filtered, and samples mixed, at a time. Small temporary arrays are much the faster.
+_ROWS, _SAMPLES = 4, 8192
+
+
+@cache
+def _positions() -> np.ndarray:
+    return locate(NEUROSCAN_64)
 
 
 def _closeness(centre: str, metres: float) -> np.ndarray:
     """(n_channels,) a Gaussian of each channel's distance from `centre`."""
-    positions = locate(NEUROSCAN_64)
+    positions = _positions()
     distance = np.linalg.norm(positions - positions[NEUROSCAN_64.index(centre)], axis=1)
     return np.exp(-0.5 * (distance / metres) ** 2).astype(np.float32)
 
@@ -106,17 +115,34 @@ class Simulation:
         return tuple(faults)
 
 
-@lru_cache(maxsize=1)
-def _signal(study: Simulation, subject: int) -> np.ndarray:
-    """(n_channels, n_times) microvolts."""
-    rng, n_times = np.random.default_rng([study.seed, subject, 2]), study.n_times
-    n_channels, frequencies = len(NEUROSCAN_64), fft.rfftfreq(n_times, 1 / study.sfreq)
+class _Layer(NamedTuple):
+    """Sources of filtered noise that wax and wane together."""
+
+    white: np.ndarray  # (n_sources, n_times)
+    spectrum: np.ndarray  # (n_frequencies,) gains
+    envelope: np.ndarray  # (n_times,)
+    mixing: np.ndarray  # (n_channels, n_sources)
+
+    def add_to(self, eeg: np.ndarray) -> None:
+        """eeg: (n_channels, n_times). The noise is filtered in place."""
+        sources, gains = self.white, self.spectrum.astype(np.float32)
+        for rows in np.split(sources, range(_ROWS, len(sources), _ROWS)):
+            filtered = fft.irfft(fft.rfft(rows) * gains, eeg.shape[1])
+            np.multiply(filtered, self.envelope, out=rows)
+        for start in range(0, eeg.shape[1], _SAMPLES):
+            piece = np.s_[:, start : start + _SAMPLES]
+            eeg[piece] += np.dot(self.mixing, sources[piece])
+
+
+def _layers(study: Simulation, subject: int, rng: np.random.Generator) -> Iterator[_Layer]:
+    """The background, then each state's rhythm in its region and all over the scalp."""
+    n_channels, n_times = len(NEUROSCAN_64), study.n_times
+    frequencies = fft.rfftfreq(n_times, 1 / study.sfreq)
     pink = np.maximum(frequencies, 0.7) ** -rng.normal(0.6, 0.02)
     pink /= np.sqrt(np.mean(pink**2))
 
-    def noise(count: int, spectrum: np.ndarray) -> np.ndarray:
-        white = rng.standard_normal((count, n_times), np.float32)
-        return fft.irfft(fft.rfft(white) * spectrum.astype(np.float32), n_times)
+    def white(count: int) -> np.ndarray:
+        return rng.standard_normal((count, n_times), np.float32)
 
     def waxing(depth: float) -> np.ndarray:
         knots = rng.normal(0, depth, int(20 * study.minutes) + 2)
@@ -125,7 +151,7 @@ def _signal(study: Simulation, subject: int) -> np.ndarray:
 
     mixing = np.stack([_closeness(name, 0.025) for name in NEUROSCAN_64])
     mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    eeg = mixing @ noise(n_channels, pink) * waxing(0.08)
+    yield _Layer(white(n_channels), pink, waxing(0.08), mixing)
     shift = rng.normal(1, 0.03)
     for name, state in STATES.items():
         present = np.zeros(n_times, np.float32)
@@ -133,10 +159,27 @@ def _signal(study: Simulation, subject: int) -> np.ndarray:
             present[round(start * study.sfreq) : round(stop * study.sfreq)] = label == name
         band = pink * (state.band[0] * shift < frequencies) * (frequencies < state.band[1] * shift)
         local = _LOCAL * rng.lognormal(0, 0.15) * _closeness(state.centre, _REGION_METRES)
-        eeg += local[:, None] * (noise(1, band) * (0.2 + 0.8 * present) * waxing(0.3))
-        eeg += mixing @ noise(n_channels, band) * (_DIFFUSE * present * waxing(0.25))
-    eeg += 0.2 * rng.standard_normal(eeg.shape, np.float32)
-    eeg *= rng.lognormal(0, 0.05, (n_channels, 1)) * rng.lognormal(0, 0.1)
+        yield _Layer(white(1), band, (0.2 + 0.8 * present) * waxing(0.3), local[:, None])
+        yield _Layer(white(n_channels), band, _DIFFUSE * present * waxing(0.25), mixing)
+
+
+@lru_cache(maxsize=1)
+def _signal(study: Simulation, subject: int) -> np.ndarray:
+    """(n_channels, n_times) microvolts."""
+    rng, n_channels = np.random.default_rng([study.seed, subject, 2]), len(NEUROSCAN_64)
+    eeg, adding = np.zeros((n_channels, study.n_times), np.float32), []
+    # Drawing is half of the work and must keep its order, so a second thread does the rest.
+    with ThreadPoolExecutor(1) as adder:
+        for layer in _layers(study, subject, rng):
+            adding.append(adder.submit(layer.add_to, eeg))
+            if len(adding) > 2:
+                adding.pop(0).result()
+        sensors = rng.standard_normal(eeg.shape, np.float32)
+        for job in adding:
+            job.result()
+    sensors *= 0.2
+    eeg += sensors
+    eeg *= (rng.lognormal(0, 0.05, (n_channels, 1)) * rng.lognormal(0, 0.1)).astype(np.float32)
     for fault in study.faults(subject):
         rows = [NEUROSCAN_64.index(name) for name in fault.channels]
         begin, end = round(fault.start * study.sfreq), round(fault.stop * study.sfreq)
