@@ -70,15 +70,17 @@ class Preprocess:
         spectrum = torch.fft.rfft(torch.cat([windows, windows.flip(-1)], -1), norm="forward")
         hertz = torch.fft.rfftfreq(2 * n_times, 1 / sfreq, device=windows.device)
         low, high = self.bandpass or (None, None)
-        # The gain of a fourth-order Butterworth filter, run forwards and backwards.
+        # The gain of a fourth-order Butterworth filter, run forwards and backwards. It stays real,
+        # since some versions of torch divide a complex number by infinity into NaN.
+        gain = torch.ones_like(hertz)
         if low:
-            spectrum = spectrum / (1 + (low / hertz) ** 8)
+            gain /= 1 + (low / hertz) ** 8
         if high:
-            spectrum = spectrum / (1 + (hertz / high) ** 8)
+            gain /= 1 + (hertz / high) ** 8
         if self.notch:
             harmonic = (hertz / self.notch).round().clamp(min=1) * self.notch
-            spectrum = spectrum / (1 + (_NOTCH_HZ / (hertz - harmonic)) ** 8)
-        return torch.fft.irfft(spectrum, 2 * n_out, norm="forward")[..., :n_out]
+            gain /= 1 + (_NOTCH_HZ / (hertz - harmonic)) ** 8
+        return torch.fft.irfft(spectrum * gain, 2 * n_out, norm="forward")[..., :n_out]
 
 
 def rereference(windows: Tensor, usable: Tensor) -> Tensor:
