@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
+PYTEST = pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-.PHONY: train test lint notebooks wheel bench
+.PHONY: train test lint notebooks wheel bench lowest
 
 train: .venv/ready
 	$(BIN)/python train.py $(ARGS)
 
 test: .venv/ready
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m $(PYTEST)
 
 lint: .venv/ready
 	$(BIN)/ruff check
@@ -23,6 +25,13 @@ wheel: .venv/ready
 
 bench: .venv/ready
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+# The tests, with each library at the lowest version that pyproject.toml claims. Use Python 3.11.
+lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m $(PYTEST)
 
 .venv/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
