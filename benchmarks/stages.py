@@ -65,7 +65,7 @@ def stage_table(work: Workload, device: str) -> list[dict[str, str]]:
         head = stage(f"{name}: fit", partial(HEADS[name]().fit, x, targets))
         stage(f"{name}: votes", partial(head, torch.cat([x, queries], 1)))
     flops = 2 * x.numel() * queries.shape[1]
-    for name in ("faiss", "torch"):
+    for name in ("faiss", "torch", "numpy"):
         search = partial(Bank(x, valid, Search(name)).nearest, queries, 30)
         distance, index = stage(f"neighbours: {name}", search, flops)
     model, past = DCIClassifier.paper(GROUPS).fit(train, y), History()
