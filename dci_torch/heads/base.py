@@ -43,7 +43,7 @@ class Head(Fitted):
     def _fit(self, x: Tensor, targets: Tensor, seed: int) -> Tensor | None:
         """The scores that `solve` gave, if any. The arguments are those of `fit`."""
         n_groups, n_windows, n_features = x.shape
-        matrices = max(targets.shape[-1] * n_features**2, min(self.width, n_windows) ** 2)
+        matrices = max(targets.shape[-1] * n_features**2, self.width**2)
         floats = max(n_windows * (n_features + self.width), matrices)
         parts = [
             self.solve(x[part], targets[part], seed)

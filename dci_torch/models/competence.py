@@ -81,7 +81,7 @@ def knora_u(near: Neighbourhood, k: int) -> tuple[Tensor, Tensor]:
 def knora_e(near: Neighbourhood, k: int) -> tuple[Tensor, Tensor]:
     """KNORA-Eliminate (Ko et al. 2008): how far out a head is right without a miss."""
     near = near.nearest(k)
-    return near.hits.cumprod(2).sum(2), near.size.expand_as(near.votes)
+    return near.hits.cumprod(2, dtype=torch.uint8).sum(2), near.size.expand_as(near.votes)
 
 
 COMPETENCES: dict[str, Callable[[Neighbourhood, int], tuple[Tensor, Tensor]]] = {
