@@ -8,7 +8,7 @@ import pytest
 
 from dci_torch import InputError, Recipe, Split, cross_validate, make_groups
 from dci_torch.data.channels import NEUROSCAN_64
-from dci_torch.data.corrupt import KINDS, Corruption
+from dci_torch.data.corrupt import ARTEFACTS, Corruption
 from dci_torch.data.simulate import STATES, Simulation, planted_region
 from dci_torch.data.source import Span
 from dci_torch.selectors import SELECTORS
@@ -112,7 +112,7 @@ def test_recentring_removes_a_subjects_gain():
     assert plain < 0.75 and centred > 0.95
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*ARTEFACTS, "flat", "faint"])
 @pytest.mark.parametrize("duration", [None, 6.0])
 def test_failures_hit_their_share_of_channels_at_known_times(kind, duration):
     clean = recordings(1)[0]

@@ -1,4 +1,4 @@
-"""Simulated electrode failures, added to the raw signal of test recordings."""
+"""Electrode failures, simulated or recorded elsewhere, put into the raw signal of recordings."""
 
 import zlib
 from collections.abc import Callable
@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
+from dci_torch.data.channels import locate
+from dci_torch.data.failures import looped, recorded_failures
 from dci_torch.data.recording import Fault, Recording
-from dci_torch.errors import check_choice, check_number
+from dci_torch.errors import InputError, check_choice, check_flag, check_number
 
 # Artefacts are drawn in blocks with seeds of their own, so overlapping reads see the same signal.
 _BLOCK_SECONDS = 10
@@ -48,15 +50,20 @@ ARTEFACTS: dict[str, Artefact] = {
     "drift": _drift,
     "pops": _pops,
 }
-KINDS = (*ARTEFACTS, "flat")
+KINDS = (*ARTEFACTS, "flat", "faint", "bridge", "swap", "recorded")
+_PAIRED = ("bridge", "swap")
+# Two bridged electrodes differ by their amplifiers' noise: this share of their deviation.
+_AMPLIFIER_NOISE = 0.005
 
 
 @dataclass(frozen=True)
 class Corruption:
     """Fail a random `share` of a recording's channels.
 
-    An artefact has about `strength` times the channel's own standard deviation. It lasts the
-    whole recording, or comes and goes in spells of `duration` seconds.
+    An artefact has about `strength` times the channel's own standard deviation, and a faint
+    channel is that many times smaller. A failure lasts the whole recording, or comes and goes in
+    spells of `duration` seconds. With `training`, other channels fail in the training data too.
+    `table` lists the real failures that `recorded` takes; see `recorded_failures`.
     """
 
     name: str = "noise"
@@ -64,26 +71,46 @@ class Corruption:
     strength: float = 5.0
     duration: float | None = None
     seed: int = 0
+    training: bool = False
+    table: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("corrupt", self.name, KINDS)
         check_number("corrupt.share", self.share, 0, 1)
-        check_number("corrupt.strength", self.strength)
+        check_number("corrupt.strength", self.strength, 1 if self.name == "faint" else 0)
+        check_flag("corrupt.training", self.training)
         if self.duration is not None:
             check_number("corrupt.duration", self.duration, 0.1)
+        if self.name == "recorded":
+            recorded_failures(self.table)
+
+    def of_training(self) -> "Corruption | None":
+        """What happens to the training data. The same channels would give the recording away."""
+        return replace(self, seed=self.seed + 2**32) if self.training else None
+
+    def in_words(self) -> str:
+        where = "recording, in training and test," if self.training else "test recording,"
+        kind = (
+            "real poor contact" if self.name == "recorded" else f"a simulated failure ({self.name})"
+        )
+        return f"In each {where} {self.share:.0%} of the channels were given {kind}."
 
     def __call__(self, recording: Recording) -> Recording:
-        count = int(np.floor(self.share * len(recording.channels) + 0.5))
         if self.share == 0:
             return recording
         seed = [self.seed, zlib.crc32(recording.name.encode())]
         rng, sfreq = np.random.default_rng(seed), recording.sfreq
-        by_name = np.argsort(recording.channels)
-        picks = rng.choice(by_name, max(1, count), replace=False)
-        spell = self.duration or recording.duration
+        picks, spell = self._picks(recording, rng), self.duration or recording.duration
         phases = rng.uniform(0, 2 * spell, (len(picks), 1))
+        if self.name in _PAIRED:
+            phases[1::2] = phases[::2]
         block = int(_BLOCK_SECONDS * sfreq)
-        size = self.strength * _deviation(recording, block)[picks, None]
+        deviation = _deviation(recording, block)[picks, None]
+        real = (
+            looped(recorded_failures(self.table), len(picks), sfreq, rng)
+            if self.name == "recorded"
+            else []
+        )
 
         def read(start: int, stop: int) -> np.ndarray:
             samples = recording.read(start, stop).copy()
@@ -92,11 +119,12 @@ class Corruption:
                 low, high = max(start, index * block), min(stop, (index + 1) * block)
                 inside = slice(low - index * block, high - index * block)
                 clean = samples[picks, low - start : high - start]
-                if self.name == "flat":
-                    failed = np.zeros_like(clean)
+                if real:
+                    failed = np.array([own.take(range(low, high), mode="wrap") for own in real])
                 else:
                     draw = np.random.default_rng([*seed, index])
-                    failed = clean + size * ARTEFACTS[self.name](draw, times, sfreq)[:, inside]
+                    artefact = ARTEFACTS.get(self.name, _noise)(draw, times, sfreq)[:, inside]
+                    failed = self._failed(clean, deviation * artefact)
                 active = times[:, inside] // spell % 2 == 0 if self.duration else True
                 samples[picks, low - start : high - start] = np.where(active, failed, clean)
             return samples
@@ -107,8 +135,43 @@ class Corruption:
             for onset in np.arange(-phase if self.duration else 0, recording.duration, 2 * spell)
             if onset + spell > 0
         ]
-        identity = recording.identity and (*recording.identity, self, seed)
+        identity = recording.identity and (*recording.identity, self, seed, *real)
         return replace(recording, read=read, identity=identity, faults=(*recording.faults, *faults))
+
+    def _picks(self, recording: Recording, rng: np.random.Generator) -> np.ndarray:
+        """(n_failed,) channel indices. For `bridge` and `swap`, each two in a row are a pair."""
+        by_name = np.argsort(recording.channels)
+        count = max(1, int(np.floor(self.share * len(by_name) + 0.5)))
+        if self.name not in _PAIRED:
+            return rng.choice(by_name, count, replace=False)
+        if len(by_name) < 2:
+            raise InputError(
+                f"corrupt={self.name} needs two channels, and {recording.name} has one."
+            )
+        places, free = (
+            locate(recording.channels, recording.positions),
+            list(rng.permutation(by_name)),
+        )
+        picks: list[int] = []
+        while len(picks) < count and len(free) > 1:
+            own = free.pop()
+            # Gel bridges neighbours, while any two plugs can be swapped.
+            distance = np.nan_to_num(np.linalg.norm(places[free] - places[own], axis=1), nan=np.inf)
+            picks += [own, free.pop(distance.argmin() if self.name == "bridge" else -1)]
+        return np.array(picks)
+
+    def _failed(self, clean: np.ndarray, artefact: np.ndarray) -> np.ndarray:
+        """All (n_failed, n_times). The artefact has the channels' own deviations."""
+        if self.name in _PAIRED:
+            others = clean[np.arange(len(clean)) ^ 1]
+            return (
+                others
+                if self.name == "swap"
+                else (clean + others) / 2 + _AMPLIFIER_NOISE * artefact
+            )
+        if self.name in ARTEFACTS:
+            return clean + self.strength * artefact
+        return clean / self.strength if self.name == "faint" else np.zeros_like(clean)
 
 
 def _deviation(recording: Recording, block: int) -> np.ndarray:

@@ -1,0 +1,5 @@
+# Two neighbours both show their mean.
+name: bridge
+share: 0.15
+duration: null
+training: false

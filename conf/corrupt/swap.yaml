@@ -1,0 +1,5 @@
+# Two plugs change places.
+name: swap
+share: 0.15
+duration: null
+training: false
