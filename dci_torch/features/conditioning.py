@@ -9,31 +9,41 @@ from torch import Tensor
 
 from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE
 from dci_torch.errors import InputError, check_number
+from dci_torch.reasons import Reason
 
 _FLAT_SECONDS = 0.2
 _FLAT_MICROVOLTS = 1e-4
-_RAILED_SHARE = 0.05
+# Shares of a window spent at its extremes: clipped from the first, and simply flat from the second.
+_RAILED_SHARE, _STILL_SHARE = 0.05, 0.95
 _NOTCH_HZ = 1.5
 
 
 def dead_channels(windows: Tensor, sfreq: float) -> Tensor:
-    """(n_windows, n_channels): which hold NaN, stand still for a moment, or sit at a rail.
+    """(n_windows, n_channels) booleans: which have one of the `defects`."""
+    return defects(windows, sfreq) > 0
+
+
+def defects(windows: Tensor, sfreq: float) -> Tensor:
+    """(n_windows, n_channels) `Reason`s: which hold NaN, sit at a rail, or stand still a moment.
 
     windows: (n_windows, n_channels, n_times) in µV.
     """
     size = min(windows.shape[-1], max(12, round(_FLAT_SECONDS * sfreq)))
     steps = windows.diff(dim=-1).abs_()
-    broken = ~steps.sum(-1).isfinite()
+    found = ~steps.sum(-1).isfinite() * Reason.MISSING
     # Healthy channels seldom stand still, which spares a CPU the rest. A GPU would stall to ask.
     if windows.device.type == "cpu":
         still = np.count_nonzero(steps.numpy() < _FLAT_MICROVOLTS, axis=-1)
         if not (still >= min(size - 1, _RAILED_SHARE * steps.shape[-1])).any():
-            return broken
+            return found.to(torch.int8)
     flat = steps.unfold(-1, size - 1, size - 1).amax(-1).amin(-1) < _FLAT_MICROVOLTS
     high, low = windows.amax(-1, keepdim=True), windows.amin(-1, keepdim=True)
     # Zero only where a sample is at an extreme and the next one equals it.
     loose = torch.minimum(high - windows, windows - low)[..., 1:].add_(steps)
-    return broken | flat | (loose.sign_().mean(-1) < 1 - _RAILED_SHARE)
+    at_extreme = 1 - loose.sign_().mean(-1)
+    railed = (at_extreme > _RAILED_SHARE) & (at_extreme < _STILL_SHARE)
+    own = torch.where(railed, Reason.RAILED, (flat | (at_extreme > _RAILED_SHARE)) * Reason.FLAT)
+    return found.where(found > 0, own).to(torch.int8)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,81 @@
+"""The covariance of the whole cap in each band, for models that judge channels beside others."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor
+
+from dci_torch.features.covariance import Covariance, band_covariances
+from dci_torch.features.spectrum import FLOOR
+from dci_torch.linalg import diagonal
+
+
+@dataclass(frozen=True)
+class CapCovariance(Covariance):
+    """The matrices as they are. The model shrinks them, and sets the reference, after repair."""
+
+    grouped: ClassVar[bool] = False
+
+    def __call__(self, windows: Tensor, sfreq: float, groups: Tensor) -> Tensor:
+        """windows: (n_windows, n_channels, n_times) -> as `pack` gives."""
+        return pack(band_covariances(windows, sfreq, self.bands))
+
+
+def row_length(n_channels: int) -> int:
+    """A channel's features in one band."""
+    return n_channels // 2 + 1
+
+
+def pack(covariances: Tensor) -> Tensor:
+    """(n_windows, n_bands, n, n) -> (n_windows, n, n_bands × `row_length`), with n channels.
+
+    Each channel keeps its covariance with itself and with the half of the cap that follows it,
+    going round. That halves the memory, and leaves a row for each channel like other features.
+    """
+    n_channels = covariances.shape[-1]
+    own = torch.arange(n_channels, device=covariances.device)[:, None]
+    following = (own + torch.arange(row_length(n_channels), device=own.device)) % n_channels
+    return covariances[..., own, following].transpose(1, 2).flatten(2)
+
+
+def unpack(features: Tensor) -> tuple[Tensor, Tensor]:
+    """Undo `pack`: the matrices, zero for a dead channel, and (n_windows, n_channels) `live`."""
+    n_windows, n_channels, _ = features.shape
+    length, live = row_length(n_channels), features.sum(-1).isfinite()
+    row = torch.arange(n_channels, device=features.device)[:, None]
+    ahead = (row.T - row) % n_channels
+    place = (row * length + ahead).where(ahead < length, row.T * length + ahead.T)
+    by_band = features.nan_to_num(0, 0, 0).unflatten(2, (-1, length)).transpose(1, 2).flatten(2)
+    matrices = by_band.gather(2, place.flatten().expand(*by_band.shape[:2], -1))
+    return matrices.view(n_windows, -1, n_channels, n_channels).mul_(pairs(live)), live
+
+
+def pairs(channels: Tensor) -> Tensor:
+    """(n_windows, n_channels) booleans -> (n_windows, 1, n_channels, n_channels): both are."""
+    return channels[:, None, :, None] & channels[:, None, None, :]
+
+
+def shrink(covariances: Tensor, share: float) -> Tensor:
+    """Move covariances: (..., size, size) towards their mean variance, by `share`."""
+    shrunk = covariances * (1 - share)
+    diagonal(shrunk).add_(share * diagonal(covariances).mean(-1, keepdim=True) + FLOOR)
+    return shrunk
+
+
+def mean_shape(covariances: Tensor) -> Tensor:
+    """(n_bands, size, size) mean in which a loud window counts no more than a quiet one.
+
+    covariances: (n_windows, n_bands, size, size).
+    """
+    return (covariances / (diagonal(covariances).mean(-1)[..., None, None] + FLOOR)).mean(0)
+
+
+def rereferenced(covariances: Tensor, reference: Tensor) -> Tensor:
+    """As if the mean of some channels had been taken off all.
+
+    covariances: (n_windows, n_bands, size, size). reference: (n_windows, size) booleans.
+    """
+    weights = (reference / reference.sum(1, keepdim=True).clamp(min=1))[:, None, :, None]
+    shared = covariances @ weights
+    return covariances - shared - shared.mT + weights.mT @ shared

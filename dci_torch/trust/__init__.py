@@ -1,0 +1,1 @@
+"""Judging each channel in each window, and estimating what the distrusted would have shown."""

@@ -1,0 +1,39 @@
+"""What is usual in the training windows, by medians that failures do not move.
+
+Values are (w, b, n, p), as in `measures`, and NaN where they do not count. `members` is (k, w)
+booleans: the windows of each of `k` classes.
+"""
+
+import torch
+from torch import Tensor
+
+_MAD_TO_SD = 1.4826
+
+
+def level(values: Tensor) -> Tensor:
+    """(w, b, 1, 1): what all channels of a window share."""
+    return values.flatten(2).nanmedian(-1).values[..., None, None]
+
+
+def levelled_by_class(values: Tensor, members: Tensor) -> Tensor:
+    """`by_class`, with each window's `level` taken off."""
+    return by_class(values - level(values - values.nanmean(0)), members)
+
+
+def by_class(values: Tensor, members: Tensor) -> Tensor:
+    """(k, b, n, p) medians.
+
+    What never counts in a class is taken from the other classes, or else from the other channels.
+    """
+    last = values.movedim(0, -1)
+    own = torch.stack([last.where(member, torch.nan).nanmedian(-1).values for member in members])
+    own = own.where(own.isfinite(), own.nanmean(0))
+    return own.where(own.isfinite(), own.nanmedian(2, keepdim=True).values).nan_to_num(0)
+
+
+def centre_and_spread(values: Tensor, sound: Tensor, members: Tensor) -> tuple[Tensor, Tensor]:
+    """Both (k, b, n). values: (w, b, n). sound: (w, n) booleans, those that count."""
+    values = values.where(sound[:, None] & values.isfinite(), torch.nan)[..., None]
+    centre = by_class(values, members)
+    deviation = (values - centre[members.long().argmax(0)]).abs()
+    return centre[..., 0], _MAD_TO_SD * by_class(deviation, members)[..., 0]
