@@ -8,15 +8,17 @@ import numpy as np
 import torch
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import accuracy_score
+from sklearn.utils import InputTags, Tags
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from dci_torch.budget import chunks
 from dci_torch.errors import InputError
-from dci_torch.fitted import Fitted
+from dci_torch.models.describing import Describer, Network
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples, as_column, as_features
 from dci_torch.voting.history import History
+from dci_torch.voting.people import Person
 
 UNDECIDED = "undecided"
 
@@ -31,29 +33,24 @@ class Explanation:
     proba: np.ndarray  # (n, n_classes)
     confidence: np.ndarray  # (n,) the label's probability; 0 if undecided
     channels: np.ndarray  # (n, n_channels) booleans: those that decided
-    distrusted: np.ndarray  # (n, n_channels) booleans: dead, or unlike any training window
-    # The rest is given by DCIClassifier alone.
+    distrusted: np.ndarray  # (n, n_channels) booleans
+    # The next five are given by the models that choose among groups.
     group: np.ndarray | None = None  # (n,) the best group; −1 if undecided
     chosen: np.ndarray | None = None  # (n, n_groups) booleans: the groups that voted
     votes: np.ndarray | None = None  # (n, n_groups, n_heads) class indices
     local_accuracy: np.ndarray | None = None  # (n, n_groups), Eq. 6
     novelty: np.ndarray | None = None  # (n, n_groups); above 0, a group is distrusted
+    reasons: np.ndarray | None = None  # (n, n_channels) `Reason`s, from models that judge channels
 
 
-class Network(Fitted):
-    """All that a model learns."""
-
-
-class ChannelClassifier(ClassifierMixin, BaseEstimator):
+class ChannelClassifier(Describer, ClassifierMixin, BaseEstimator):
     """X is always (n_windows, n_channels, n_features), with NaN where a channel is dead.
 
     A model lives on the device of the X that it was fitted on; `to` moves it. A subclass keeps
     all that it learns in the declared buffers of `network_`, which checkpoints store.
     """
 
-    network_: Fitted
-    classes_: np.ndarray
-    shape_: tuple[int, int]
+    n_features_in_: int
     # Whether the model exists to read few channels, so that the share left unread is a result.
     saves_work: ClassVar[bool] = False
 
@@ -65,7 +62,7 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
         """Likewise the rule and the size of its groups."""
         return "grid", 4
 
-    def _build(self) -> Fitted:
+    def _build(self) -> Network:
         """Check the options, and return an unfitted network."""
         raise NotImplementedError
 
@@ -84,22 +81,59 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
         self._build()
 
     @torch.no_grad()
-    def fit(self, X: Any, y: Any, blocks: Any = None, runs: Any = None, overlap: int = 0) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        blocks: Any = None,
+        runs: Any = None,
+        overlap: int = 0,
+        statistics: Any = None,
+        people: Sequence[Person] = (),
+    ) -> Self:
         """y, blocks, runs: (n_windows,).
 
-        The rest shapes the inner folds of models that have them. They hold out whole `blocks`
-        (by default, thirds of each class in the given order), and drop the `overlap` windows on
-        either side of a held-out one, within its run.
+        Inner folds hold out whole `blocks` (by default, thirds of each class in the given order),
+        and drop the `overlap` windows on either side of a held-out one, within its run.
+        statistics: (n_windows, n_channels, n_statistics), for selectors that judge the signal.
+        people: with them, the model is fitted on windows less each person's centre.
         """
-        examples = Examples.check(X, y, blocks, runs, overlap)
-        self._begin(examples.classes, examples.features.shape[1:])
-        self._fit(examples)
+        try:
+            examples = Examples.check(X, y, blocks, runs, overlap, statistics)
+            self._begin(examples.classes, examples.features.shape[1:])
+            self._fit(self._described(examples, people))
+        except BaseException:
+            for name in ("network_", "classes_", "shape_", "n_features_in_"):
+                vars(self).pop(name, None)  # half a model must not decide
+            raise
         return self
+
+    @torch.no_grad()
+    def profile(self, X: Any, y: Any = None) -> Tensors:
+        """What `explain` needs to adapt to the person whose windows these are. y: (n_windows,).
+
+        Without `y` their plain mean is taken, which is sound only if all states are equally long.
+        """
+        features = self._checked(X).to(self.device)
+        return self._profile(features, None if y is None else as_column("y", y, len(features)))
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.network_.buffers()).device
 
     def _begin(self, classes: np.ndarray, shape: Sequence[int]) -> None:
         """classes: (n_classes,). shape: n_channels and n_features."""
         self.network_ = self._build().requires_grad_(False).eval()
-        self.classes_, self.shape_ = classes, (shape[0], shape[1])
+        self.classes_, self.shape_, self.n_features_in_ = classes, (shape[0], shape[1]), shape[0]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = InputTags(two_d_array=False, three_d_array=True, allow_nan=True)
+        return tags
+
+    def spelt_out(self) -> dict[str, Any]:
+        """The options for a checkpoint, with none left to a default that could change."""
+        return self.get_params()
 
     def restore(self, classes: Sequence[Any], shape: Sequence[int], state: Tensors) -> Self:
         """Take up what `classes_`, `shape_` and `network_.state_dict()` held after fitting."""
@@ -108,27 +142,45 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def to(self, device: str | torch.device) -> Self:
-        self.network_.to(device)
+        try:
+            self.network_.to(device)
+        except (AssertionError, RuntimeError):
+            raise InputError(
+                f"device={device}: torch finds no such device. Use cpu, or install a build of "
+                "torch for your GPU."
+            ) from None
         return self
 
     @torch.no_grad()
-    def explain(self, X: Any, runs: Any = None, past: History | None = None) -> Explanation:
-        """runs: (n_windows,) ids of unbroken stretches, in time order; None: each window alone."""
+    def explain(
+        self, X: Any, runs: Any = None, past: History | None = None, profile: Tensors | None = None
+    ) -> Explanation:
+        """runs: (n_windows,) ids of unbroken stretches, in time order; None: each window alone.
+
+        profile: of the person whose windows these are, from the method of that name.
+        """
+        features, past, parts = self._checked(X), past or History(), []
+        runs = None if runs is None else as_column("runs", runs, len(features))
+        device = self.device
+        profile = {name: tensor.to(device) for name, tensor in (profile or {}).items()}
+        for rows in chunks(len(features), self._floats_each(), device):
+            past.advance(None if runs is None else runs[rows], rows.stop - rows.start, device)
+            described = self._describe(features[rows].to(device), profile)
+            shifted = described.pop("features") - profile.get("shift", 0)
+            parts.append(self._decide(shifted, past, **described))
+        return self._explanation(
+            **{name: torch.cat([part[name] for part in parts]).cpu().numpy() for name in parts[0]}
+        )
+
+    def _checked(self, X: Any) -> Tensor:
         check_is_fitted(self, "network_")
-        features, past = as_features(X), past or History()
+        features = as_features(X)
         if tuple(features.shape[1:]) != self.shape_:
             raise InputError(
                 f"X has {tuple(features.shape[1:])} channels and features, and the model was "
                 f"fitted on {self.shape_}. Extract them alike; give NaN for a missing channel."
             )
-        runs = None if runs is None else as_column("runs", runs, len(features))
-        device, parts = next(self.network_.buffers()).device, []
-        for rows in chunks(len(features), 48 * self.shape_[0], device):
-            past.advance(None if runs is None else runs[rows], rows.stop - rows.start, device)
-            parts.append(self._decide(features[rows].to(device), past))
-        return self._explanation(
-            **{name: torch.cat([part[name] for part in parts]).cpu().numpy() for name in parts[0]}
-        )
+        return features
 
     def _explanation(self, proba: np.ndarray, **fields: np.ndarray) -> Explanation:
         """proba: (n_windows, n_classes)."""

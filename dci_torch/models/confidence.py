@@ -14,16 +14,18 @@ def fit_sharpness(shares: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
 
 
 def fit_sharpness_and_bias(
-    shares: Tensor, truth: Tensor, counted: Tensor, frequency: Tensor
+    shares: Tensor, truth: Tensor, frequency: Tensor
 ) -> tuple[Tensor, Tensor]:
     """As `fit_sharpness`, with a (n_classes,) bias towards the common classes added to the logits.
 
     frequency: (n_classes,) of the training windows.
     """
     biases = torch.linspace(0, 1, 5, device=shares.device)[:, None] * frequency.log()
-    factors, likelihood = _likelihoods(shares, truth, counted, biases[:, None, None])
+    factors, likelihood = _likelihoods(shares, truth, torch.ones_like(truth), biases[:, None, None])
     best = likelihood.argmax()[None]
-    return factors[best % len(factors)][0], biases[best // len(factors)][0]
+    return factors.index_select(0, best % len(factors))[0], biases.index_select(
+        0, best // len(factors)
+    )[0]
 
 
 def _likelihoods(

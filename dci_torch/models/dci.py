@@ -97,6 +97,10 @@ class DCIClassifier(ChannelClassifier):
         check_flag("model.out_of_fold", self.out_of_fold)
         return DCINetwork(self.heads, Finder(Search.of(self.neighbours)))
 
+    def _floats_each(self) -> int:
+        n_groups = self.shape_[0] if self.groups is None else len(self.groups)
+        return max(super()._floats_each(), n_groups * self._rule.floats_each(len(self.heads)))
+
     def _fit(self, examples: Examples) -> None:
         net, grouping = self.network_, Grouping.check(self.groups, examples.features, self.grouped)
         net.fit(examples, grouping, self._rule, self.out_of_fold, self.seed)

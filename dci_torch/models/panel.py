@@ -13,8 +13,8 @@ from dci_torch.errors import InputError, Spec, check_choice, check_count, check_
 from dci_torch.memory import Memory
 from dci_torch.models import equations as eq
 from dci_torch.models import gate
-from dci_torch.models.base import Network
 from dci_torch.models.competence import COMPETENCES, SAYS, Neighbourhood
+from dci_torch.models.describing import Network
 from dci_torch.models.finder import Finder
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
@@ -48,6 +48,10 @@ class Rule:
     @property
     def fetched(self) -> int:
         return int(self.candidates or 3 * self.k)
+
+    def floats_each(self, n_heads: int) -> int:
+        """For one window and group: each head on each candidate, as 64-bit counts."""
+        return 2 * self.fetched * n_heads
 
 
 class Region(NamedTuple):

@@ -9,6 +9,7 @@ from torch.nn.functional import cross_entropy, one_hot
 
 from dci_torch.fitted import Fitted
 from dci_torch.models import graph
+from dci_torch.models.describing import Network
 from dci_torch.voting.examples import Examples
 from dci_torch.voting.voters import Scaler
 
@@ -48,7 +49,7 @@ class PathNetwork(Fitted):
         self.inner, self.outer, self.bias = (weight.detach() for weight in weights)
 
 
-class DAGNetwork(Fitted):
+class DAGNetwork(Network):
     layer: Tensor  # (n_channels,) each channel's layer in the graph
     sharpness: Tensor  # (1,) the factor that calibrates the logits
 

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import InputError, Spec, check_choice, check_count, check_number
-from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
+from dci_torch.models.describing import Network
 from dci_torch.selectors.base import descending, in_turn
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
@@ -19,7 +19,7 @@ from dci_torch.voting.history import History
 from dci_torch.voting.voters import Grouping, Voters, ballots
 
 
-class ScreeningNetwork(Fitted):
+class ScreeningNetwork(Network):
     wakes: Tensor  # (n_channels, n_channels): above 0 where a row's channel wakes a column's
     screens: Tensor  # (n_screening,) channel indices
     is_left: Tensor  # (n_channels,) booleans

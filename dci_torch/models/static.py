@@ -1,7 +1,7 @@
 """One subset of channels, chosen once from the training windows."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,18 +9,18 @@ from torch import Tensor
 
 from dci_torch.errors import Spec, check_choice, check_count, split_spec
 from dci_torch.features.statistics import Statistics
-from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
+from dci_torch.models.describing import Network
 from dci_torch.selectors import choose_channels, make_selector
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples, as_features
+from dci_torch.voting.examples import Examples
 from dci_torch.voting.history import History
 from dci_torch.voting.voters import Grouping, Voters, ballots
 
 
-class StaticNetwork(Fitted):
+class StaticNetwork(Network):
     subset: Tensor  # (n_chosen,) indices of the chosen groups
     members: Tensor  # (n_voting, n_channels) ones and zeros
 
@@ -83,27 +83,7 @@ class StaticClassifier(ChannelClassifier):
             self.statistics  # noqa: B018  (it checks the selector and its band)
         return StaticNetwork(self.heads)
 
-    @torch.no_grad()
-    def fit(
-        self,
-        X: Any,
-        y: Any,
-        blocks: Any = None,
-        runs: Any = None,
-        overlap: int = 0,
-        statistics: Any = None,
-    ) -> Self:
-        """statistics: (n_windows, n_channels, n_channels + 3), from `self.statistics`.
-
-        Only the selectors that judge the signal itself need it.
-        """
-        examples = Examples.check(X, y, blocks, runs, overlap)
-        self._begin(examples.classes, examples.features.shape[1:])
-        self._fit(examples, None if statistics is None else as_features(statistics))
-        return self
-
-    def _fit(self, examples: Examples, statistics: Tensor | None = None) -> None:
-        """statistics: as in `fit`."""
+    def _fit(self, examples: Examples) -> None:
         grouping = Grouping.check(self.groups, examples.features, self.grouped)
         subset = np.arange(len(grouping.rows))
         if self.selector is not None:
@@ -111,7 +91,7 @@ class StaticClassifier(ChannelClassifier):
                 self.selector,
                 self.n_channels,
                 examples,
-                statistics,
+                examples.statistics,
                 grouping=grouping,
                 heads=self.heads,
                 seed=self.seed,

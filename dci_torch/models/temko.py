@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from dci_torch.errors import Spec, check_count, check_number
-from dci_torch.fitted import Fitted
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
+from dci_torch.models.describing import Network
 from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
 from dci_torch.voting.history import History
@@ -20,7 +20,7 @@ from dci_torch.voting.voters import Grouping, Voters, ballots
 _LEAST_PRIOR = 1e-3
 
 
-class TemkoNetwork(Fitted):
+class TemkoNetwork(Network):
     prior: Tensor  # (n_channels,) out-of-fold balanced accuracy above chance
     neighbours: Tensor  # (n_channels, n_channels): 1 where a column's channel is near a row's
 

@@ -56,10 +56,19 @@ class Examples:
     blocks: np.ndarray | None = None
     runs: np.ndarray | None = None
     overlap: int = 0
+    statistics: Tensor | None = None  # (n_windows, n_channels, n_statistics) of the signal
+    # Indices of some windows, and their features with channels hidden, for models that ask for it.
+    copies: tuple[np.ndarray, Tensor] | None = None
 
     @classmethod
     def check(
-        cls, X: Any, y: Any, blocks: Any = None, runs: Any = None, overlap: int = 0
+        cls,
+        X: Any,
+        y: Any,
+        blocks: Any = None,
+        runs: Any = None,
+        overlap: int = 0,
+        statistics: Any = None,
     ) -> "Examples":
         """X: (n_windows, n_channels, n_features). y, blocks, runs: (n_windows,)."""
         features = as_features(X)
@@ -76,7 +85,8 @@ class Examples:
             raise InputError(f"Training has one class only, `{classes[0]}`. Add a second class.")
         blocks = None if blocks is None else as_column("blocks", blocks, len(features))
         runs = None if runs is None else as_column("runs", runs, len(features))
-        return cls(features, indices, classes, blocks, runs, overlap)
+        statistics = None if statistics is None else as_features(statistics)
+        return cls(features, indices, classes, blocks, runs, int(overlap), statistics)
 
     @cached_property
     def truth(self) -> Tensor:
