@@ -6,6 +6,8 @@ defaults:
   - override hydra/job_logging: none
 
 checkpoint: ???
+calibration:
+  root: null  # short labelled recordings of each person, in any form that data.root takes
 
 hydra:
   help:

@@ -21,6 +21,9 @@ preprocess:
   notch: null  # the mains frequency
   reference: null  # average, or a list of channels
   resample: null  # Hz; by default the lowest rate in the study
+calibration:
+  seconds: null  # of each state of each person, used only to adapt to them
+  sessions: each  # is calibrated anew; or the first serves the later ones
 per_subject: false  # one model for each subject
 recentre: false  # subtract each subject's mean features; looks at later test windows
 reuse: auto  # cache votes and neighbours too; auto does so in sweeps

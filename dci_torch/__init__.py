@@ -12,9 +12,12 @@ if TYPE_CHECKING:
     from dci_torch.features.fractal import correlation_dimension as correlation_dimension
     from dci_torch.models.dag import DAGClassifier as DAGClassifier
     from dci_torch.models.dci import DCIClassifier as DCIClassifier
+    from dci_torch.models.robust import RobustClassifier as RobustClassifier
     from dci_torch.models.screening import ScreeningClassifier as ScreeningClassifier
     from dci_torch.models.static import StaticClassifier as StaticClassifier
+    from dci_torch.models.temko import TemkoClassifier as TemkoClassifier
     from dci_torch.stream import Stream as Stream
+    from dci_torch.studies.calibration import Calibration as Calibration
     from dci_torch.studies.groups import make_groups as make_groups
     from dci_torch.studies.loading import load_recordings as load_recordings
     from dci_torch.studies.splits import Split as Split
@@ -25,16 +28,19 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `--help` does not wait for torch.
 _HOMES = {
+    "Calibration": "studies.calibration",
     "DAGClassifier": "models.dag",
     "DCIClassifier": "models.dci",
     "Decoder": "decoding.decoder",
     "InputError": "errors",
     "Recipe": "decoding.recipe",
     "Recording": "data.recording",
+    "RobustClassifier": "models.robust",
     "ScreeningClassifier": "models.screening",
     "Split": "studies.splits",
     "StaticClassifier": "models.static",
     "Stream": "stream",
+    "TemkoClassifier": "models.temko",
     "correlation_dimension": "features.fractal",
     "cross_validate": "training.runner",
     "fit": "training.runner",

@@ -1,10 +1,13 @@
 """Decisions from a live signal."""
 
+import warnings
 from collections.abc import Iterable
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
 from dci_torch.data.channels import scalp_channels
 from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE
@@ -33,7 +36,8 @@ class Stream:
     """Push samples in chunks of any size; the decisions equal those for the whole recording.
 
     `channels` and `sfreq` describe what is pushed. By default they are those of the first training
-    recording, as `read_recording` gives it. `subject` picks one of a set of per-subject models.
+    recording, as `read_recording` gives it. `subject` and `session` pick a per-subject model or a
+    calibration. `device` runs a copy of the decoder there.
     """
 
     def __init__(
@@ -42,10 +46,13 @@ class Stream:
         channels: Iterable[str] | None = None,
         sfreq: float | None = None,
         subject: str | None = None,
+        device: str | torch.device | None = None,
+        session: str = "",
     ) -> None:
         if decoder.recentre:
             raise InputError("A stream cannot see later windows. Train with recentre=false.")
-        self.front, self.model = decoder.front, decoder.model_for(subject)
+        self.front, self._who = decoder.front, (subject or "", session, subject is not None)
+        self._use(decoder if device is None else deepcopy(decoder).to(device))
         self.channels = tuple(map(str, decoder.input_channels if channels is None else channels))
         self.sfreq = sfreq or decoder.input_sfreq
         check_number("sfreq", self.sfreq, LOWEST_RATE, HIGHEST_RATE)
@@ -56,6 +63,16 @@ class Stream:
         if not set(self._names) & set(self.front.channels):
             raise InputError(f"channels has none of the model's: {listing(self.front.channels)}.")
         self.reset()
+
+    def _use(self, decoder: Decoder) -> None:
+        self.decoder = decoder
+        self.model, self._profile = decoder.adapted_to(*self._who)
+        for caution in decoder.calibration_cautions(self._who):
+            warnings.warn(caution, stacklevel=3)
+
+    def calibrate(self, recordings: Any) -> None:
+        """Adapt from now on, as `Decoder.calibrate` does. `decoder` is then the one to save."""
+        self._use(self.decoder.calibrate(recordings))
 
     @classmethod
     def from_checkpoint(cls, path: str | Path, **options: Any) -> "Stream":
@@ -92,9 +109,11 @@ class Stream:
         front, size = self.front, self.front.windows.n_samples(self.sfreq)
         piece = buffer[:, firsts[0] - self._dropped : firsts[-1] - self._dropped + size]
         windows = front.cut(piece, self._names, firsts - firsts[0], self.sfreq)
-        described = front.describe(*front.condition(windows, self.sfreq))
-        why = self.model.explain(described["features"], np.zeros(len(firsts)), self._past)
-        chosen, distrusted = channel_masks(why, described["dead"].numpy())
+        described = front.describe(*front.condition(windows.to(self.model.device), self.sfreq))
+        why = self.model.explain(
+            described["features"], np.zeros(len(firsts)), self._past, self._profile
+        )
+        chosen, distrusted = channel_masks(why, described["dead"].cpu().numpy())
         names = np.array(front.channels)
         return [
             Decision(

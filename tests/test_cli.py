@@ -213,5 +213,11 @@ def test_configs_and_python_have_the_same_defaults(group, makers):
         defaults = {key: p.default for key, p in inspect.signature(make).parameters.items()}
         for key, value in config.get(group, config).items():
             narrows = group == "data" and key in ("subjects", "classes", "channels")
-            if key != "name" and not narrows and value != "???":
+            # In Python a selector may get raw windows without a rate, and so has no band.
+            if (
+                key != "name"
+                and (group, key) != ("selector", "band")
+                and not narrows
+                and value != "???"
+            ):
                 assert value == json.loads(json.dumps(defaults[key])), (name, key)

@@ -17,6 +17,7 @@ from dci_torch import (
     ScreeningClassifier,
     StaticClassifier,
     Stream,
+    TemkoClassifier,
 )
 from tests.synthetic import changing, features, ring, write_study
 
@@ -29,6 +30,8 @@ MODELS = {
     "dag": DAGClassifier(steps=80, threshold=0.8),
     "greedy": DAGClassifier(steps=80, threshold=0.8, walk="greedy"),
     "screening": ScreeningClassifier(ring(), idling="single", smoothing=3),
+    "temko": TemkoClassifier(ring()),
+    "knora": DCIClassifier(ring(), competence="knora_u"),
 }
 TRAIN, Y, _ = features()
 TEST, TRUTH, RUNS = features(90, seed=1)
@@ -96,6 +99,8 @@ def test_cuda_agrees_with_the_cpu(model):
         "model=static selector=de selector.iterations=20 model.n_channels=3",
         "model=static selector=csp_rank model.n_channels=3 model.fusion=concatenate",
         "model=static selector=manual selector.channels=[o1,Cz]",
+        "model=robust features=wavelet model.top_n=2",
+        "model=temko features=rhythms",
         "model=dag model.steps=80",
         "model=screening model.idling=twin model.target=closed",
     ],

@@ -8,9 +8,8 @@ import pytest
 from scipy.io import savemat
 
 from dci_torch import InputError, Recording, load_recordings, read_recording
-from dci_torch.cli.recordings import make_recordings
 from dci_torch.data.channels import scalp_channels
-from dci_torch.data.scales import scale_warning, unit_facts
+from dci_torch.data.scales import scale_warning, share_units, unit_facts
 from dci_torch.studies.windows import Windowing, cut_windows
 from tests.synthetic import raw
 from tests.writers import FOUR, cnt, edf, eeg, noise, tone, xdf
@@ -163,8 +162,8 @@ def test_a_guess_is_made_once_and_travels_to_evaluation(tmp_path):
     assert sizes == pytest.approx([900, 950, 1100, 1000], rel=0.02)
     facts = unit_facts(study[:2])
     assert facts == {"read_none_as": "mV", "volts": pytest.approx(925e-6, rel=0.03)}
-    settings = {"data": {"name": "files", "root": tmp_path / "c.npz"}}
-    alone, told = (make_recordings(settings, Windowing(), units) for units in (None, facts))
+    alone = load_recordings(tmp_path / "c.npz")
+    told = share_units(alone, facts)
     assert [microvolts(own[0]).std() for own in (alone, told)] == pytest.approx([1.1, 1100], 0.02)
     assert scale_warning(told, facts) is None
     assert "c.npz: the scale is far from training's" in scale_warning(alone, facts)

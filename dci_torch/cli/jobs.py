@@ -12,7 +12,7 @@ from pytorch_lightning.loggers import CSVLogger
 from threadpoolctl import threadpool_limits
 
 from dci_torch.cli.output import claim
-from dci_torch.cli.recordings import make_recordings
+from dci_torch.cli.recordings import make_calibration, make_recordings
 from dci_torch.cli.settings import (
     Settings,
     cache_folder,
@@ -32,7 +32,7 @@ from dci_torch.report.page import Section, write_page
 from dci_torch.report.run import chance_note, data_section, write_report
 from dci_torch.report.words import STORED_MODEL, protocol_notes, score_table, verdict
 from dci_torch.storage import write_text
-from dci_torch.studies.cautions import copy_cautions, recentring_cautions, reuse_cautions
+from dci_torch.studies.cautions import copy_cautions, reuse_cautions
 from dci_torch.studies.study import Study
 from dci_torch.training.runner import Runner
 
@@ -66,6 +66,12 @@ def train(settings: Settings) -> None:
         return
     out = Path(settings["out"]).expanduser()
     notes = protocol_notes(study, split) + _caveats(study, corruption, recipe.recentre)
+    if recipe.calibration:
+        notes.append(
+            f"Each person's first {recipe.calibration.seconds:g} s of each state adapt the model "
+            "to them, and are neither trained on nor scored. The score holds only with such a "
+            "calibration."
+        )
     text = OmegaConf.to_yaml({**settings, "split": {"name": split.name, "folds": split.folds}})
     with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
         write_text(folder / "config.yaml", text)
@@ -81,7 +87,7 @@ def train(settings: Settings) -> None:
             runner.memory = cache_folder(settings, "models") if settings["reuse"] else None
             runner.logger = CSVLogger(folder, name="", version="logs")
             (result,) = runner.cross_validate(recipe, split, [corruption])
-            runner.fit(recipe, split, folder / "model.ckpt")
+            runner.fit(recipe, split, folder / "model.ckpt", corruption)
             if model.saves_work:
                 saved = 1 - result.metrics["channel_share"]["pooled"]
                 notes.append(f"Against reading every channel, {saved:.1%} of the work is saved.")
@@ -95,12 +101,14 @@ def evaluate(settings: Settings) -> None:
     decoder = Decoder.load(checkpoint)
     _check_data_given(decoder)
     positive = positive_class(decoder.classes, settings["positive"])
+    if calibrated := settings["calibration"]["root"] is not None:
+        decoder = decoder.calibrate(make_calibration(settings, decoder.front.windows))
     study = decoder.study(make_recordings(settings, decoder.front.windows))
     runner = _begin(study, settings)
     cautions = _warn(
         reuse_cautions(study, decoder.training.get("fingerprints", []))
         + copy_cautions(study)
-        + (recentring_cautions(study.windows, decoder.classes) if decoder.recentre else [])
+        + decoder.cautions(study)
     )
     if settings["dry_run"]:
         return
@@ -110,6 +118,9 @@ def evaluate(settings: Settings) -> None:
         result = replace(runner.evaluate(decoder, corruption), positive=positive)
         notes = [STORED_MODEL] if result.metrics else []
         notes += _caveats(study, corruption, decoder.recentre)
+        if calibrated:
+            decoder.save(folder / "calibrated.ckpt")
+            notes.append(f"The model with this calibration is saved as {out / 'calibrated.ckpt'}.")
         _finish(folder, result, study, notes, text, cautions)
     log.info("\nReport: %s", out / "report.html")
 
@@ -153,10 +164,7 @@ def _begin(study: Study, settings: Settings) -> Runner:
 def _caveats(study: Study, corruption: Corruption | None, recentre: bool) -> list[str]:
     notes = ["These data are simulated."] if study.simulated else []
     if corruption:
-        notes.append(
-            f"In each test recording, {corruption.share:.0%} of the channels have a simulated "
-            f"failure ({corruption.name})."
-        )
+        notes.append(corruption.in_words())
     if recentre:
         notes.append("recentre=true looks at a test subject's later windows: no live system could.")
     return notes

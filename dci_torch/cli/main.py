@@ -21,7 +21,9 @@ from omegaconf.errors import OmegaConfBaseException
 from dci_torch import __version__
 from dci_torch.errors import InputError
 
-_TEXT_OPTION = re.compile(r"(out|checkpoint|positive|data\.root|data\.montage)=(?!['\"]|null$)(.+)")
+_TEXT_OPTION = re.compile(
+    r"(out|checkpoint|positive|data\.root|calibration\.root|corrupt\.table|experiment\.tasks|data\.montage)=(?!['\"]|null$)(.+)"
+)
 
 
 def train() -> None:

@@ -16,6 +16,7 @@ _RESULTS = (
     "predictions.csv",
     "recordings.csv",
     "model.ckpt",
+    "calibrated.ckpt",
     "report.html",
     "results.csv",
     "config.yaml",

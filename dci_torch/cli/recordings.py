@@ -7,23 +7,23 @@ from dci_torch.cli.settings import Settings, make
 from dci_torch.data.bids import check_bids
 from dci_torch.data.physionet import DATASETS, load_physionet
 from dci_torch.data.recording import Recording
-from dci_torch.data.scales import UnitFacts, share_units
 from dci_torch.data.selection import as_list, pick_subjects
 from dci_torch.data.simulate import Simulation
 from dci_torch.errors import InputError, check_choice, check_number
 from dci_torch.studies.loading import load_recordings, narrow
 from dci_torch.studies.windows import Windowing
 
-
-def make_recordings(
-    settings: Settings, windowing: Windowing, units: UnitFacts | None = None
-) -> list[Recording]:
-    """`units` are the `unit_facts` of a model's training, which then take the place of a guess."""
-    recordings = _load(settings, windowing)
-    return share_units(recordings, units) if units else recordings
+_NOT_FOR_CALIBRATION = ("name", "root", "subjects", "sessions", "task", "classes")
 
 
-def _load(settings: Settings, windowing: Windowing) -> list[Recording]:
+def make_calibration(settings: Settings, windowing: Windowing) -> list[Recording]:
+    """`calibration.root`, read with the options of `data` that say how files are read."""
+    data = settings["data"] if settings["data"]["name"] in ("files", "bids") else {}
+    options = {key: value for key, value in data.items() if key not in _NOT_FOR_CALIBRATION}
+    return load_recordings(str(settings["calibration"]["root"]), windows=windowing, **options)
+
+
+def make_recordings(settings: Settings, windowing: Windowing) -> list[Recording]:
     options = dict(settings["data"])
     name, root = options.pop("name"), options.pop("root", None)
     check_choice("data", name, ["simulated", "files", "bids", *DATASETS])

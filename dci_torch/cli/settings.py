@@ -12,6 +12,7 @@ from dci_torch.errors import InputError, build, check_choice, listing
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.selectors import SELECTORS
 from dci_torch.storage import user_cache
+from dci_torch.studies.calibration import Calibration
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
@@ -47,6 +48,7 @@ def make_recipe(settings: Settings) -> Recipe:
         settings["per_subject"],
         settings["recentre"],
         settings["seed"],
+        make("calibration", Calibration, settings["calibration"]),
     )
 
 

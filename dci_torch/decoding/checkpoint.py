@@ -2,7 +2,8 @@
 
 import io
 import zipfile
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,31 +14,33 @@ import torch
 from dci_torch import __version__
 from dci_torch.data.text import check_file
 from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.profiles import Profiles
 from dci_torch.decoding.recipe import MODELS
 from dci_torch.errors import InputError, build, split_spec
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.models.base import ChannelClassifier
-from dci_torch.storage import atomic
+from dci_torch.models.dci import DCIClassifier
+from dci_torch.storage import Tensors, atomic
 from dci_torch.studies.windows import Windowing
 
 FORMAT = 2
 _KEY = "dci_torch"
 
 
+def _kinds(version: int = FORMAT) -> dict[str, Callable[..., ChannelClassifier]]:
+    """The models by the names that checkpoints give them."""
+    # In format 1, `robust` was the plain DCI classifier with its gate.
+    return {**MODELS, "dci": DCIClassifier} | ({"robust": DCIClassifier} if version == 1 else {})
+
+
 def contents(
-    front: FrontEnd, models: Mapping[str, ChannelClassifier], **settings: Any
+    front: FrontEnd,
+    models: Mapping[str, ChannelClassifier],
+    fallbacks: Mapping[str, ChannelClassifier],
+    profiles: Profiles,
+    **settings: Any,
 ) -> dict[str, Any]:
     """The entries of a checkpoint. `settings` are the other fields of `Decoder`."""
-    described = [
-        {
-            "subject": subject,
-            "kind": next(name for name, kind in MODELS.items() if kind is type(model)),
-            "options": model.get_params() | {"memory": None},
-            "classes": model.classes_,
-            "shape": model.shape_,
-        }
-        for subject, model in models.items()
-    ]
     # Every option is spelt out, so that a later release's defaults cannot change this model.
     features = {"name": split_spec(front.features)[0], **vars(front.feature)}
     header = {
@@ -45,14 +48,32 @@ def contents(
         "version": __version__,
         "front": asdict(front) | {"features": features},
         "settings": settings,
-        "models": described,
+        "models": [_entry(*item) for item in models.items()],
+        "fallbacks": [_entry(*item) for item in fallbacks.items()],
+        "profiles": list(profiles),
+    }
+    tensors = {
+        "networks": [model.network_.state_dict() for model in models.values()],
+        "fallbacks": [model.network_.state_dict() for model in fallbacks.values()],
+        "profiles": profiles.values(),
     }
     state = {
-        f"networks.{index}.{name}": tensor.cpu()
-        for index, model in enumerate(models.values())
-        for name, tensor in model.network_.state_dict().items()
+        f"{kind}.{index}.{name}": tensor.cpu()
+        for kind, parts in tensors.items()
+        for index, part in enumerate(parts)
+        for name, tensor in part.items()
     }
     return {_KEY: _plain(header), "state_dict": state}
+
+
+def _entry(subject: str, model: ChannelClassifier) -> dict[str, Any]:
+    return {
+        "subject": subject,
+        "kind": next(name for name, kind in _kinds().items() if kind is type(model)),
+        "options": model.spelt_out() | {"memory": None},
+        "classes": model.classes_,
+        "shape": model.shape_,
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -107,23 +128,37 @@ def _fields(header: Mapping[str, Any], state: Mapping[str, torch.Tensor]) -> dic
         saved["features"],
         Windowing(**saved["windows"]),
         Preprocess(**saved["preprocess"]),
+        saved.get("whole_cap", False),
     )
-    models = {}
-    for index, entry in enumerate(header["models"]):
-        prefix = f"networks.{index}."
-        own = {
-            key.removeprefix(prefix): value
-            for key, value in state.items()
-            if key.startswith(prefix)
-        }
-        model = build("model", {**entry["options"], "name": entry["kind"], "memory": None}, MODELS)
-        models[entry["subject"]] = model.restore(entry["classes"], entry["shape"], own)
-        model.explain(torch.zeros(1, *model.shape_))  # fails if a tensor is missing or misshapen
+    kinds, people = _kinds(header["format"]), header.get("profiles", [])
     settings = header["settings"]
     return {
         "front": front,
-        "models": models,
+        "models": _models(header["models"], _parts(state, "networks"), kinds),
+        "fallbacks": _models(header.get("fallbacks", []), _parts(state, "fallbacks"), kinds),
+        "profiles": dict(zip(map(tuple, people), _parts(state, "profiles"), strict=True)),
         "training": settings.get("training", {}),
         "input_channels": tuple(settings["input_channels"]),
         **{name: settings[name] for name in ("input_sfreq", "per_subject", "recentre")},
     }
+
+
+def _parts(state: Mapping[str, torch.Tensor], kind: str) -> list[Tensors]:
+    """The tensors under `kind.0.`, `kind.1.` and so on."""
+    parts: dict[int, Tensors] = defaultdict(dict)
+    for key, tensor in state.items():
+        own, index, name = key.split(".", 2)
+        if own == kind:
+            parts[int(index)][name] = tensor
+    return [parts[index] for index in range(len(parts))]
+
+
+def _models(
+    entries: list[dict[str, Any]], states: list[Tensors], kinds: Mapping[str, Any]
+) -> dict[str, ChannelClassifier]:
+    models = {}
+    for entry, state in zip(entries, states, strict=True):
+        model = build("model", {**entry["options"], "name": entry["kind"], "memory": None}, kinds)
+        models[entry["subject"]] = model.restore(entry["classes"], entry["shape"], state)
+        model.explain(torch.zeros(1, *model.shape_))  # fails if a tensor is misshapen
+    return models

@@ -13,8 +13,10 @@ from dci_torch.budget import budget
 from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, Spec, build
 from dci_torch.features import FEATURES, Feature
-from dci_torch.features.conditioning import Preprocess, dead_channels, rereference
+from dci_torch.features.cap import CapCovariance
+from dci_torch.features.conditioning import Preprocess, defects, rereference
 from dci_torch.memory import Memory
+from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.groups import find_channels
 from dci_torch.studies.windows import Windowing
@@ -26,7 +28,10 @@ Describe = Callable[[Tensor, Tensor], Tensors]
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """`groups` lists each group's indices into `channels`."""
+    """`groups` lists each group's indices into `channels`.
+
+    With `whole_cap`, covariances are those of all channels, and the model sets the reference.
+    """
 
     channels: tuple[str, ...]
     sfreq: float
@@ -34,9 +39,10 @@ class FrontEnd:
     features: Spec
     windows: Windowing
     preprocess: Preprocess
+    whole_cap: bool = False
 
     def __post_init__(self) -> None:
-        self.feature, self._reference  # noqa: B018  (both check their options)
+        self.feature, self.reference  # noqa: B018  (both check their options)
         for option, bands in (
             ("preprocess.bandpass", [self.preprocess.bandpass or [0]]),
             ("features.bands", getattr(self.feature, "bands", [[0]])),
@@ -46,17 +52,17 @@ class FrontEnd:
 
     @cached_property
     def feature(self) -> Feature:
-        return build("features", self.features, FEATURES)
+        makers = {"covariance": CapCovariance} if self.whole_cap else FEATURES
+        return build("features", self.features, makers)
 
     @cached_property
-    def _reference(self) -> Tensor | None:
-        """(n_channels,) booleans."""
+    def reference(self) -> list[int] | None:
+        """The indices of the channels whose mean is the reference."""
         names = self.preprocess.reference
         if names is None:
             return None
         names = self.channels if names == "average" else names
-        picks = find_channels("preprocess.reference", names, self.channels)
-        return torch.from_numpy(np.isin(range(len(self.channels)), picks))
+        return find_channels("preprocess.reference", names, self.channels)
 
     def cut(
         self, samples: np.ndarray, names: Sequence[str], firsts: np.ndarray, sfreq: float
@@ -77,33 +83,35 @@ class FrontEnd:
         return torch.from_numpy(windows).mul_(1e6)
 
     def condition(self, windows: Tensor, sfreq: float) -> tuple[Tensor, Tensor]:
-        """Windows at the model's rate, zero where dead, and (n_windows, n_channels) `dead`.
+        """Windows at the model's rate, zero where dead, and (n_windows, n_channels) `Reason`s.
 
         windows: (n_windows, n_channels, n_times), from `cut`.
         """
-        dead = dead_channels(windows, sfreq)
-        windows = windows.masked_fill_(dead[..., None], 0)
-        if self._reference is not None:
-            usable = self._reference.to(dead.device) & ~dead
+        reasons = defects(windows, sfreq)
+        windows = windows.masked_fill_(reasons[..., None] > 0, 0)
+        if self.reference is not None and not self.whole_cap:
+            wanted = torch.from_numpy(np.isin(range(len(self.channels)), self.reference))
+            usable = wanted.to(windows.device) & (reasons == 0)
             windows = rereference(windows, usable)
             # A lone reference channel is now flat; without any, no channel is as in training.
             count = usable.sum(1, keepdim=True)
-            dead = dead | (count == 0) | (usable & (count == 1))
+            reasons = reasons.masked_fill(usable & (count == 1), Reason.FLAT)
+            reasons = reasons.masked_fill((reasons == 0) & (count == 0), Reason.MISSING)
         windows = self.preprocess.filter(windows, sfreq, self.windows.n_samples(self.sfreq))
-        return windows.sub_(windows.mean(-1, keepdim=True)), dead
+        return windows.sub_(windows.mean(-1, keepdim=True)), reasons
 
-    def describe(self, windows: Tensor, dead: Tensor) -> Tensors:
-        """`features`, NaN where a channel or group is dead; `dead`; and each channel's `energy`.
+    def describe(self, windows: Tensor, reasons: Tensor) -> Tensors:
+        """`features`, NaN where a channel or group is dead; `dead` and its `reasons`; `energy`.
 
-        windows: (n_windows, n_channels, n_times). dead: (n_windows, n_channels).
+        windows: (n_windows, n_channels, n_times). reasons: (n_windows, n_channels).
         """
-        groups = torch.tensor(self.groups, device=windows.device)
+        groups, dead = torch.tensor(self.groups, device=windows.device), reasons > 0
         blank = dead[:, groups].any(-1) if self.feature.grouped else dead
         features = self.feature(windows, self.sfreq, groups).masked_fill(
             blank[..., None], torch.nan
         )
         energy = torch.linalg.vector_norm(windows, dim=-1).square() / windows.shape[-1]
-        return {"features": features, "dead": dead, "energy": energy}
+        return {"features": features, "dead": dead, "reasons": reasons, "energy": energy}
 
     def extract(
         self,

@@ -20,22 +20,25 @@ from dci_torch.errors import (
 )
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.models.base import ChannelClassifier
+from dci_torch.models.cap import CapClassifier
 from dci_torch.models.dag import DAGClassifier
 from dci_torch.models.dci import PAPER_RULE, DCIClassifier
 from dci_torch.models.robust import RobustClassifier
 from dci_torch.models.screening import ScreeningClassifier
 from dci_torch.models.static import StaticClassifier
+from dci_torch.models.temko import TemkoClassifier
+from dci_torch.studies.calibration import Calibration
 from dci_torch.studies.groups import RULES, find_channels, make_groups
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 
 MODELS: dict[str, Callable[..., ChannelClassifier]] = {
     "robust": RobustClassifier,
-    "dci": DCIClassifier,
     "paper": partial(DCIClassifier, **PAPER_RULE),
     "static": StaticClassifier,
     "dag": DAGClassifier,
     "screening": ScreeningClassifier,
+    "temko": TemkoClassifier,
 }
 
 
@@ -45,7 +48,8 @@ class Recipe:
 
     Channels are named here, where the models take indices. `per_subject` fits one model for each
     subject. `recentre` subtracts each subject's mean features; that looks at a test subject's
-    later windows, though not at their labels.
+    later windows, though not at their labels. `calibration` adapts to each person by their first
+    seconds of each state, which are then not scored.
     """
 
     model: Spec = "robust"
@@ -56,12 +60,15 @@ class Recipe:
     per_subject: bool = False
     recentre: bool = False
     seed: int = 0
+    calibration: Calibration = field(default_factory=Calibration)
 
     def __post_init__(self) -> None:
         check_choice("model", self.name, MODELS)
         check_count("seed", self.seed, 0, 2**32 - 1)
         check_flag("per_subject", self.per_subject)
         check_flag("recentre", self.recentre)
+        if self.recentre and self.calibration:
+            raise InputError("recentre=true and calibration.seconds do the same job. Choose one.")
 
     @property
     def name(self) -> str:
@@ -80,8 +87,9 @@ class Recipe:
         }
         groups = build("groups", {"name": usual_rule if rule == "auto" else rule, **options}, rules)
         members = tuple(map(tuple, groups.tolist()))
+        whole_cap = isinstance(model, CapClassifier) and split_spec(features)[0] == "covariance"
         return FrontEnd(
-            study.channels, study.sfreq, members, features, self.windows, self.preprocess
+            study.channels, study.sfreq, members, features, self.windows, self.preprocess, whole_cap
         )
 
     def make_model(self, front: FrontEnd, memory: str | None = None) -> ChannelClassifier:
@@ -90,6 +98,8 @@ class Recipe:
         if options.get("selector") is not None:
             options["selector"] = _with_indices("selector", options["selector"], front.channels)
         model = build("model", options, MODELS)
+        if isinstance(model, CapClassifier) and not front.whole_cap:
+            model = model.on_other_features()
         takes = model.get_params()
         if "left" in takes and takes["left"] is None:
             model.set_params(left=list(left_and_mirrored(front.channels)))
@@ -101,6 +111,8 @@ class Recipe:
         given = {
             "groups": np.array(front.groups),
             "grouped": front.feature.grouped,
+            "reference": front.reference,
+            "shrinkage": getattr(front.feature, "shrinkage", None),
             "seed": self.seed,
             "memory": memory,
         }

@@ -11,6 +11,7 @@ import pandas as pd
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.scores import detection_scores, positive_class, verdicts, window_scores
 from dci_torch.models.base import UNDECIDED, Explanation
+from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.splits import subject_labels
 
@@ -24,6 +25,7 @@ class Result:
 
     `chosen` and `distrusted` are (n_windows, n_channels) booleans. `positive` names the class
     that AUC, sensitivity and specificity are about; see `positive_class` for its default.
+    `reasons` is (n_windows, n_channels), with the `Reason` of each distrusted channel and else 0.
     """
 
     table: pd.DataFrame
@@ -33,6 +35,7 @@ class Result:
     classes: Sequence[str]
     seconds: float = 0.0
     positive: str | None = None
+    reasons: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -56,7 +59,11 @@ class Result:
             best="" if why.group is None else leaders[why.group],
         )
         proba = pd.DataFrame(why.proba, windows.index, classes).add_prefix("p_")
-        return cls(table[COLUMNS].join(proba), chosen, distrusted, front.channels, classes)
+        own = described["reasons"].cpu().numpy()
+        judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
+        reasons = np.where(own > 0, own, judged).astype(np.int8)
+        table = table[COLUMNS].join(proba)
+        return cls(table, chosen, distrusted, front.channels, classes, reasons=reasons)
 
     @classmethod
     def join(cls, parts: Sequence["Result"]) -> "Result":
@@ -71,6 +78,7 @@ class Result:
             parts[0].channels,
             classes,
             sum(part.seconds for part in parts),
+            reasons=np.concatenate([part.why_distrusted for part in parts])[order],
         )
 
     def with_classes(self, classes: Sequence[str]) -> "Result":
@@ -87,9 +95,13 @@ class Result:
     def only(self, rows: np.ndarray) -> "Result":
         """rows: (n_kept,) values of the table's index."""
         kept = self.table.index.isin(rows)
-        return replace(
-            self, table=self.table[kept], chosen=self.chosen[kept], distrusted=self.distrusted[kept]
-        )
+        masks = {"chosen": self.chosen[kept], "distrusted": self.distrusted[kept]}
+        return replace(self, table=self.table[kept], reasons=self.why_distrusted[kept], **masks)
+
+    @property
+    def why_distrusted(self) -> np.ndarray:
+        """`reasons`, also for a result that was made without them."""
+        return self.distrusted * Reason.UNLIKE if self.reasons is None else self.reasons
 
     @property
     def detected(self) -> str | None:

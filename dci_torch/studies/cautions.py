@@ -13,6 +13,8 @@ from dci_torch.studies.study import Study
 # With this share of its windows in one state, a subject's mean is that state's.
 _ONE_STATE = 0.9
 
+_MANY_MISSING = 0.25
+
 
 def split_cautions(study: Study, split: Split) -> list[str]:
     labels = subject_labels(study.windows)
@@ -49,6 +51,19 @@ def reuse_cautions(study: Study, trained: Sequence[Fingerprint]) -> list[str]:
     return [
         f"The model was trained on {len(seen)} of these {len(study.recordings)} recordings "
         f"({listing(seen, 4)}), so the score is too high. Evaluate it on other recordings."
+    ]
+
+
+def missing_channel_cautions(study: Study) -> list[str]:
+    """For a fitted model, whose channels the study has."""
+    lacking = {r.name: len(set(study.channels) - set(r.channels)) for r in study.recordings}
+    many = {name: n for name, n in lacking.items() if n > _MANY_MISSING * len(study.channels)}
+    if not many:
+        return []
+    return [
+        f"{listing(many, 3)} lacks up to {max(many.values())} of the model's {len(study.channels)} "
+        "channels, so expect worse decisions. If they have other names, use data.rename; if they "
+        "are absent, a model trained with data.channels=[...] does better."
     ]
 
 

@@ -96,7 +96,7 @@ class Split:
         n_folds = folds.max() + 1 if self.name == "sessions" else self.folds
         for fold in range(n_folds):
             test = folds == fold
-            train = trainable(windows) & ~_overlapping(windows, test)
+            train = trainable(windows) & ~overlapping(windows, test)
             if not train.any() or not (windows["label"][test] != "").any():
                 raise InputError(
                     f"split={self.name}: fold {fold + 1} of {n_folds} has too few labelled "
@@ -143,7 +143,7 @@ def _session_folds(windows: pd.DataFrame, most: int) -> np.ndarray:
                 f"split=sessions: {listing(unnamed.unique(), 3)} has no session, and the other "
                 f"recordings of {subject} have. Fill in the `session` column."
             )
-        labelled = sorted(set(own["session"][own["label"] != ""]), key=_numbers_in_order)
+        labelled = sorted(set(own["session"][own["label"] != ""]), key=numbers_in_order)
         if len(labelled) > 1:
             # A session without labels is never trained on, so any fold can decide it.
             folds[rows] = pd.Index(labelled).get_indexer(own["session"]).clip(min=0) % most
@@ -155,7 +155,7 @@ def _session_folds(windows: pd.DataFrame, most: int) -> np.ndarray:
     return folds
 
 
-def _numbers_in_order(name: str) -> tuple[str, str]:
+def numbers_in_order(name: str) -> tuple[str, str]:
     """A key that sorts day2 before day10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
@@ -165,7 +165,7 @@ def trainable(windows: pd.DataFrame) -> np.ndarray:
     return ((windows["label"] != "") & ~windows["bad"]).to_numpy()
 
 
-def _overlapping(windows: pd.DataFrame, test: np.ndarray) -> np.ndarray:
+def overlapping(windows: pd.DataFrame, test: np.ndarray) -> np.ndarray:
     """(n_windows,) whether each window shares time with a test window. test: (n_windows,)."""
     # One time line for all recordings, with room between them.
     shift = windows["source"].to_numpy() * (windows["stop"].max() + 1)

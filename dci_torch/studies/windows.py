@@ -91,6 +91,7 @@ def _cut(recording: Recording, index: int, windowing: Windowing) -> pd.DataFrame
             "run": np.diff(stretch, prepend=-1) != 0,
             "bad": _touching(first, size, recording.bad, sfreq),
             "session": recording.session,
+            "named": recording.subject_named,
         }
     )
 

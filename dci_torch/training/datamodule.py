@@ -73,9 +73,9 @@ class WindowData(pl.LightningDataModule):
         self._served_statistics = self._signal(wanted, device) if wanted else {}
 
     def _signal(self, statistics: Statistics, device: torch.device) -> Tensors:
-        def describe(windows: Tensor, dead: Tensor) -> Tensors:
+        def describe(windows: Tensor, reasons: Tensor) -> Tensors:
             # A dead channel would show the reference.
-            return {"statistics": statistics(windows * ~dead[..., None], self.front.sfreq)}
+            return {"statistics": statistics(windows * (reasons == 0)[..., None], self.front.sfreq)}
 
         if statistics not in self._statistics:
             self._statistics[statistics] = self.extract(describe, device)
@@ -90,7 +90,7 @@ class WindowData(pl.LightningDataModule):
         windows = self._batches[index]
         everything = len(windows) == len(self.study.windows)
         rows = slice(None) if everything else torch.from_numpy(np.array(windows.index))
-        served = {name: self.described[name] for name in ("features", "dead")}
+        served = {name: self.described[name] for name in ("features", "dead", "reasons")}
         served |= self._served_statistics
         return {name: tensor[rows] for name, tensor in served.items()}, windows
 

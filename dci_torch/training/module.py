@@ -15,17 +15,16 @@ from pytorch_lightning.accelerators import AcceleratorRegistry
 from pytorch_lightning.loggers import CSVLogger
 from pytorch_lightning.plugins import TorchCheckpointIO
 from pytorch_lightning.plugins.environments import LightningEnvironment
-from sklearn.base import clone
 from torch import nn
 from tqdm import tqdm
 
 from dci_torch.decoding import checkpoint
 from dci_torch.decoding.decoder import POOLED, Decoder
+from dci_torch.decoding.fitting import fit_model
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, check_choice
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
-from dci_torch.studies.windows import runs_within
 
 Batch = tuple[Tensors, pd.DataFrame]
 
@@ -37,24 +36,19 @@ class DecoderModule(pl.LightningModule):
         super().__init__()
         self.decoder, self.template = decoder, template
         self.results: list[Result] = []
-        self.networks = nn.ModuleList(model.network_ for model in decoder.models.values())
+        self.networks = nn.ModuleList(
+            model.network_ for model in (*decoder.models.values(), *decoder.fallbacks.values())
+        )
 
     def configure_optimizers(self) -> None:
         return None
 
     def training_step(self, batch: Batch, index: int) -> None:
-        """The batch's table has a column `block`: the units that inner folds hold out."""
         (described, windows), began = batch, time.perf_counter()
         subject = windows["subject"].iloc[0] if self.decoder.per_subject else POOLED
         try:
-            model = clone(self.template).fit(
-                self.decoder.inputs(described["features"], windows),
-                windows["label"].to_numpy(str),
-                windows["block"].to_numpy(),
-                runs_within(windows),
-                self.decoder.front.windows.overlap,
-                **{name: described[name] for name in described.keys() & {"statistics"}},
-            )
+            assert self.template is not None
+            model = fit_model(self.template, self.decoder, described, windows)
         except InputError as error:
             raise InputError(f"Subject {subject}: {error}" if subject else str(error)) from None
         self.decoder.models[subject] = model

@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from tqdm import tqdm
 
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.recording import Recording
+from dci_torch.data.scales import unit_facts
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.recipe import Recipe
@@ -21,7 +23,8 @@ from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError, listing
 from dci_torch.features.statistics import Statistics
-from dci_torch.models.base import UNDECIDED
+from dci_torch.models.base import UNDECIDED, ChannelClassifier
+from dci_torch.studies.calibration import Calibration
 from dci_torch.studies.cautions import (
     copy_cautions,
     recentred_fold_cautions,
@@ -29,8 +32,9 @@ from dci_torch.studies.cautions import (
     split_cautions,
 )
 from dci_torch.studies.fingerprints import fingerprints
-from dci_torch.studies.splits import Split, trainable
+from dci_torch.studies.splits import Split, subject_labels, trainable
 from dci_torch.studies.study import Study
+from dci_torch.studies.windows import unbroken_runs
 from dci_torch.training.datamodule import WindowData
 from dci_torch.training.module import DecoderModule, make_trainer, quiet_lightning
 
@@ -82,8 +86,10 @@ class Runner:
                 "per_subject=true has no model for a held-out subject. "
                 "Use split=blocks or split=sessions."
             )
+        recipe.calibration.check(windows, recipe.windows)
+        spent = recipe.calibration.mark(windows)["spent"].to_numpy()
         for fold, (train, test) in enumerate(split(windows)):
-            where = f"split={split.name}: fold {fold + 1}"
+            train, where = train[~spent[train]], f"split={split.name}: fold {fold + 1}"
             if windows["label"].iloc[train].nunique() < 2:
                 raise InputError(
                     f"{where} would train on one class only. "
@@ -96,16 +102,34 @@ class Runner:
         """What could make the run's score mislead. Raise if `recentre` cannot work at all."""
         study = self.study
         found = split_cautions(study, split) + copy_cautions(study)
+        found += recipe.calibration.check(study.windows, recipe.windows)
         if recipe.recentre:
             found += recentring_cautions(study.windows, study.classes)
             found += recentred_fold_cautions(study.windows, split)
         return found
 
-    def fit(self, recipe: Recipe, split: Split, checkpoint: Path | None = None) -> Decoder:
+    def fit(
+        self,
+        recipe: Recipe,
+        split: Split,
+        checkpoint: Path | None = None,
+        corruption: Corruption | None = None,
+    ) -> Decoder:
         """Fit on all labelled windows. `split` shapes the inner folds."""
-        rows = np.flatnonzero(trainable(self.study.windows))
+        rows, front = np.flatnonzero(trainable(self.study.windows)), recipe.front_end(self.study)
         with self._bar("Final model", 1) as bar:
-            return self._fit(recipe, recipe.front_end(self.study), split, rows, bar, checkpoint)
+            fit = partial(
+                self._fit,
+                front=front,
+                split=split,
+                rows=rows,
+                bar=bar,
+                damage=_of_training(corruption),
+            )
+            plain = (
+                fit(replace(recipe, calibration=Calibration())).models if recipe.calibration else {}
+            )
+            return fit(recipe, checkpoint=checkpoint, fallbacks=plain)
 
     def cross_validate(
         self,
@@ -114,7 +138,7 @@ class Runner:
         corruptions: Sequence[Corruption | None] = (None,),
         classes: Collection[str] | None = None,
     ) -> list[Result]:
-        """One result for each corruption of the test recordings; training data stay clean.
+        """One result for each corruption.
 
         With `classes`, other windows are neither trained on nor scored. They are still decided:
         skipping them would restart the history at each change of state, and so leak the label.
@@ -122,6 +146,8 @@ class Runner:
         windows, front = self.study.windows, recipe.front_end(self.study)
         names = sorted(classes or self.study.classes)
         kept = windows["label"].isin(names).to_numpy()
+        marked = recipe.calibration.mark(windows)
+        marked = marked.assign(calibrates=marked["calibrates"] & kept)
         folds = [(train[kept[train]], test) for train, test in split(windows)]
         if recipe.per_subject:
             folds = [(_of_tested(windows, train, test), test) for train, test in folds]
@@ -131,11 +157,17 @@ class Runner:
         with self._bar("Folds", len(folds)) as bar:
             tested = [self.data(front, corruption) for corruption in corruptions]
             for fold, (train, test) in enumerate(folds):
-                began = time.perf_counter()
-                decoder = self._fit(recipe, front, split, train, bar)
-                decided = windows.iloc[split.with_lead_in(windows, test)]
-                for own, data in zip(parts, tested, strict=True):
-                    result = self._predict(decoder, data, decided, bar).only(test)
+                began, decoders = time.perf_counter(), {}
+                decided = marked.iloc[split.with_lead_in(windows, test)]
+                for own, data, damage in zip(
+                    parts, tested, map(_of_training, corruptions), strict=True
+                ):
+                    if damage not in decoders:
+                        decoders[damage] = self._fit(recipe, front, split, train, bar, damage)
+                    decoder = _calibrated(decoders[damage], data, marked, test)
+                    # Calibration windows are decided too, or history would restart with each state.
+                    unscored = decided.assign(label=decided["label"].mask(decided["spent"], ""))
+                    result = self._predict(decoder, data, unscored, bar).only(test)
                     own.append(result.in_fold(fold, names, time.perf_counter() - began))
                     if self.logger:
                         self.logger.log_metrics({"fold": fold, "accuracy": own[-1].accuracy})
@@ -159,15 +191,17 @@ class Runner:
         split: Split,
         rows: np.ndarray,
         bar: tqdm,
+        damage: Corruption | None,
         checkpoint: Path | None = None,
+        fallbacks: dict[str, ChannelClassifier] | None = None,
     ) -> Decoder:
         """rows: (n_train,) row numbers of the study's windows."""
         first, windows = self.study.recordings[0], self.study.windows
         decoder = Decoder(front, first.channels, first.sfreq, recipe.per_subject, recipe.recentre)
         template = recipe.make_model(front, str(self.memory) if self.memory else None)
-        data = self.data(front, statistics=getattr(template, "statistics", None))
-        train = windows.iloc[rows].assign(block=split.inner_units(windows, rows))
-        decoder.training = self._facts(train)
+        data = self.data(front, damage, getattr(template, "statistics", None))
+        train = training_table(recipe.calibration.mark(windows), split, rows)
+        decoder.training, decoder.fallbacks = self._facts(train), fallbacks or {}
         trainer = make_trainer(self.accelerator, self.logger, bar)
         with quiet_lightning():
             trainer.fit(DecoderModule(decoder, template), data.select(decoder.batches(train)))
@@ -179,6 +213,8 @@ class Runner:
         """`Decoder.training`: plain values about the training windows."""
         return {
             "simulated": self.study.simulated,
+            "label_per_person": subject_labels(self.study.windows) is not None,
+            "units": unit_facts(self.study.recordings),
             "fingerprints": fingerprints(train, self.study.probes),
         }
 
@@ -189,6 +225,29 @@ class Runner:
         with quiet_lightning():
             trainer.predict(module, data.select(decoder.batches(windows)))
         return Result.join(module.results)
+
+
+def training_table(marked: pd.DataFrame, split: Split, rows: np.ndarray) -> pd.DataFrame:
+    """The windows that `fit_model` takes. marked: from `Calibration.mark`. rows: (n_train,)."""
+    rows = rows[~marked["spent"].to_numpy()[rows]]
+    # History runs on across unlabelled windows, so that confidence is fitted on changes of state.
+    place = np.cumsum(trainable(marked) & ~marked["spent"].to_numpy())[rows]
+    stretch = unbroken_runs(place, marked["run"].to_numpy()[rows])
+    train = marked.iloc[rows].assign(block=split.inner_units(marked, rows), stretch=stretch)
+    shown = marked[marked["calibrates"] & marked["subject"].isin(set(train["subject"]))]
+    return pd.concat([train, shown.assign(block=-1, stretch=-1)]).sort_index()
+
+
+def _calibrated(
+    decoder: Decoder, data: WindowData, marked: pd.DataFrame, test: np.ndarray
+) -> Decoder:
+    """The decoder, adapted to the people of test: (n_test,) row numbers."""
+    shown = marked[marked["calibrates"] & marked["subject"].isin(set(marked["subject"].iloc[test]))]
+    return decoder.with_people(data.described["features"][shown.index.tolist()], shown)
+
+
+def _of_training(corruption: Corruption | None) -> Corruption | None:
+    return corruption.of_training() if corruption else None
 
 
 def _of_tested(windows: pd.DataFrame, train: np.ndarray, test: np.ndarray) -> np.ndarray:
