@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import torch
 from hydra.core.hydra_config import HydraConfig
@@ -11,6 +12,7 @@ from omegaconf import OmegaConf
 from pytorch_lightning.loggers import CSVLogger
 from threadpoolctl import threadpool_limits
 
+from dci_torch.cli.main import with_overrides
 from dci_torch.cli.output import claim
 from dci_torch.cli.recordings import make_calibration, make_recordings
 from dci_torch.cli.settings import (
@@ -23,6 +25,7 @@ from dci_torch.cli.settings import (
 from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.data.corrupt import Corruption
 from dci_torch.decoding.decoder import Decoder
+from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError, build, check_count, check_flag
@@ -33,6 +36,7 @@ from dci_torch.report.run import chance_note, data_section, write_report
 from dci_torch.report.words import STORED_MODEL, protocol_notes, score_table, verdict
 from dci_torch.storage import write_text
 from dci_torch.studies.cautions import copy_cautions, reuse_cautions
+from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
 from dci_torch.training.runner import Runner
 
@@ -49,10 +53,11 @@ def train(settings: Settings) -> None:
             "Experiments take no corrupt=. Use experiment=robustness with experiment.kinds."
         )
     check_flag("reuse", settings["reuse"])
-    recordings = make_recordings(settings, recipe.windows)
-    study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
-    split, runner = make_split(settings, study), _begin(study, settings)
-    log.info("%-15s %s", "Split", split.name)
+    if hasattr(experiment, "run"):
+        _run_on_own_data(experiment, settings)
+        return
+    runner, split = _load(settings, recipe)
+    study = runner.study
     model = recipe.make_model(recipe.front_end(study))
     try:
         runner.check(recipe, split)
@@ -92,6 +97,38 @@ def train(settings: Settings) -> None:
                 saved = 1 - result.metrics["channel_share"]["pooled"]
                 notes.append(f"Against reading every channel, {saved:.1%} of the work is saved.")
             _finish(folder, replace(result, positive=positive), study, notes, text, cautions)
+    log.info("\nReport: %s", out / "report.html")
+
+
+def _load(settings: Settings, recipe: Recipe) -> tuple[Runner, Split]:
+    recordings = make_recordings(settings, recipe.windows)
+    study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
+    split, runner = make_split(settings, study), _begin(study, settings)
+    log.info("%-15s %s", "Split", split.name)
+    return runner, split
+
+
+def _run_on_own_data(experiment: Any, settings: Settings) -> None:
+    """Run an experiment that makes a `Lab` of each of its tasks, from further overrides."""
+    out = Path(settings["out"]).expanduser()
+
+    def make(overrides: list[str]) -> Lab:
+        own = with_overrides(overrides) | {"threads": settings["threads"]}
+        recipe = make_recipe(own)
+        runner, split = _load(own, recipe)
+        runner.check(recipe, split)
+        return Lab(runner, recipe, split, out / "progress")
+
+    check_flag("dry_run", settings["dry_run"])
+    if settings["dry_run"]:
+        experiment.run(make, out, dry_run=True)
+        return
+    with claim(out, settings["overwrite"]) as folder:
+        write_text(folder / "config.yaml", text := OmegaConf.to_yaml(dict(settings)))
+        log.info("If this is interrupted, the same command with out=%s resumes it.", out)
+        sections = experiment.run(make, folder)
+        write_page(folder, f"Experiment: {settings['experiment']['name']}", sections, text)
+        log.info("\n%s", sections[0].shown().to_string(index=False))
     log.info("\nReport: %s", out / "report.html")
 
 

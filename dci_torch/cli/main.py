@@ -14,6 +14,7 @@ from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -38,6 +39,18 @@ def config_folder() -> Path:
     """A checkout keeps the configs beside the package, and a wheel inside it."""
     package = Path(__file__).resolve().parents[1]
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def with_overrides(overrides: list[str]) -> dict[str, Any]:
+    """The settings of the running job, composed anew with more overrides after the user's."""
+    run = HydraConfig.get()
+    more = [_quote_text(override, False) for override in _with_data(overrides)]
+    try:
+        config = hydra.compose(run.job.config_name, [*run.overrides.task, *more])
+    except HydraException as error:
+        raise InputError(f"{' '.join(overrides)}: {str(error).splitlines()[0]}") from None
+    settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    return settings
 
 
 def _launch(program: str) -> None:

@@ -29,6 +29,8 @@ def make_recipe(settings: Settings) -> Recipe:
     model = dict(settings["model"])
     check_choice("model", model["name"], MODELS)
     takes = inspect.signature(MODELS[model["name"]]).parameters
+    if model["name"] == "robust":
+        del model["n_channels"]
     if "neighbours" in takes:
         model["neighbours"] = settings["neighbours"]
     if "selector" in takes:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from dci_torch.data.channels import left_and_mirrored
 from dci_torch.decoding.frontend import FrontEnd
@@ -49,10 +50,11 @@ class Recipe:
     Channels are named here, where the models take indices. `per_subject` fits one model for each
     subject. `recentre` subtracts each subject's mean features; that looks at a test subject's
     later windows, though not at their labels. `calibration` adapts to each person by their first
-    seconds of each state, which are then not scored.
+    seconds of each state, which are then not scored. `model` may also be an unfitted classifier,
+    which takes channels as indices and cannot be saved unless its kind is in `MODELS`.
     """
 
-    model: Spec = "robust"
+    model: Spec | ChannelClassifier = "robust"
     features: Spec = "auto"
     groups: Spec = "auto"
     windows: Windowing = field(default_factory=Windowing)
@@ -63,7 +65,8 @@ class Recipe:
     calibration: Calibration = field(default_factory=Calibration)
 
     def __post_init__(self) -> None:
-        check_choice("model", self.name, MODELS)
+        if not isinstance(self.model, ChannelClassifier):
+            check_choice("model", self.name, MODELS)
         check_count("seed", self.seed, 0, 2**32 - 1)
         check_flag("per_subject", self.per_subject)
         check_flag("recentre", self.recentre)
@@ -72,10 +75,20 @@ class Recipe:
 
     @property
     def name(self) -> str:
+        if isinstance(self.model, ChannelClassifier):
+            return type(self.model).__name__
         return split_spec(self.model)[0]
 
+    def _new_model(self, channels: tuple[str, ...]) -> ChannelClassifier:
+        if isinstance(self.model, ChannelClassifier):
+            return clone(self.model)
+        options = _with_indices("model", self.model, channels)
+        if options.get("selector") is not None:
+            options["selector"] = _with_indices("selector", options["selector"], channels)
+        return build("model", options, MODELS)
+
     def front_end(self, study: Study) -> FrontEnd:
-        model = build("model", self.model, MODELS)
+        model = self._new_model(study.channels)
         features = model.usual_features() if self.features == "auto" else self.features
         usual_rule, usual_size = model.usual_groups(len(study.channels))
         rule, options = split_spec(self.groups)
@@ -94,10 +107,7 @@ class Recipe:
 
     def make_model(self, front: FrontEnd, memory: str | None = None) -> ChannelClassifier:
         """An unfitted model, with its options checked."""
-        options = _with_indices("model", self.model, front.channels)
-        if options.get("selector") is not None:
-            options["selector"] = _with_indices("selector", options["selector"], front.channels)
-        model = build("model", options, MODELS)
+        model = self._new_model(front.channels)
         if isinstance(model, CapClassifier) and not front.whole_cap:
             model = model.on_other_features()
         takes = model.get_params()
