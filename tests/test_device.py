@@ -6,10 +6,11 @@ import torch
 from sklearn.base import clone
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from dci_torch import DCIClassifier, Recipe
+from dci_torch import DCIClassifier, Recipe, RobustClassifier
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.studies.study import Study
 from dci_torch.voting.history import History
+from dci_torch.voting.people import Person
 from tests.synthetic import features, recordings, ring
 
 
@@ -39,6 +40,19 @@ def test_fitting_and_deciding_stay_on_the_device(model, elsewhere):
     found = model._decide(elsewhere(50, 8, 3), past)
     assert {tensor.device.type for tensor in found.values()} == {"meta"}
     assert found["proba"].shape == (50, 3)
+
+
+def test_trust_repair_and_calibration_stay_on_the_device(elsewhere):
+    _, y, runs = features(300)
+    x, past = elsewhere(300, 8, 10), History()
+    people = [Person(np.arange(100), elsewhere(20, 8, 10), y[:20])]
+    model = RobustClassifier(ring(), reference=[0, 1]).fit(x, y, runs, runs, people=people)
+    profile = model.profile(elsewhere(30, 8, 10), y[:30])
+    past.advance(runs[:50], 50, torch.device("meta"))
+    described = model._describe(elsewhere(50, 8, 10), profile)
+    found = model._decide(described.pop("features") - profile["shift"], past, **described)
+    assert {tensor.device.type for tensor in found.values()} == {"meta"}
+    assert found["proba"].shape == (50, 3) and found["reasons"].shape == (50, 8)
 
 
 @pytest.mark.parametrize("name", ["wavelet", "rhythms", "covariance"])

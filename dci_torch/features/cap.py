@@ -63,12 +63,14 @@ def shrink(covariances: Tensor, share: float) -> Tensor:
     return shrunk
 
 
-def mean_shape(covariances: Tensor) -> Tensor:
+def mean_shape(covariances: Tensor, weights: Tensor | None = None) -> Tensor:
     """(n_bands, size, size) mean in which a loud window counts no more than a quiet one.
 
-    covariances: (n_windows, n_bands, size, size).
+    covariances: (n_windows, n_bands, size, size). weights: (n_windows,).
     """
-    return (covariances / (diagonal(covariances).mean(-1)[..., None, None] + FLOOR)).mean(0)
+    weights = torch.ones_like(covariances[:, 0, 0, 0]) if weights is None else weights
+    scales = (weights / weights.sum())[:, None] / (diagonal(covariances).mean(-1) + FLOOR)
+    return (covariances * scales[..., None, None]).sum(0)
 
 
 def rereferenced(covariances: Tensor, reference: Tensor) -> Tensor:

@@ -93,8 +93,7 @@ class CapClassifier(ChannelClassifier):
             self._referenced(covariances, live, profile)[0],
             self.network_.typical,
         )
-        states = [slice(None)] if truth is None else [truth == state for state in truth.unique()]
-        own = torch.stack([mean_shape(covariances[rows]) for rows in states]).mean(0)
+        own = mean_shape(covariances, None if truth is None else _alike(truth, len(self.classes_)))
         own = own.lerp(typical, 1 / (1 + len(live)))  # one imagined typical window steadies a few
         colour = spectral(shrink(typical, _SHRINKAGE), torch.sqrt)
         return profile | {"whitening": colour @ spectral(shrink(own, _SHRINKAGE), torch.rsqrt)}
@@ -104,3 +103,8 @@ class CapClassifier(ChannelClassifier):
         if "whitening" in profile:
             covariances = profile["whitening"] @ covariances @ profile["whitening"].mT
         return rest | {"features": self._vectors(covariances)}
+
+
+def _alike(truth: Tensor, n_classes: int) -> Tensor:
+    """(n_windows,) weights under which every state counts the same. truth: (n_windows,)."""
+    return 1 / one_hot(truth, n_classes).sum(0)[truth]
