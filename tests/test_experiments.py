@@ -11,7 +11,7 @@ from scipy import stats
 from dci_torch import Recipe, cross_validate, report
 from dci_torch.data.source import Span
 from dci_torch.decoding.scores import calibration_error, interval
-from dci_torch.experiments.robustness import delays
+from dci_torch.experiments.smoothing import delays
 from dci_torch.experiments.statistics import holm, paired_p, stability
 from tests.synthetic import CAP, recordings, write_study
 
@@ -37,7 +37,7 @@ def test_robustness(experiment):
 
 def test_ablation(experiment):
     table = experiment("ablation", "experiment.seeds=1")
-    assert table["model"].str.startswith("without").sum() == 5 and (table["clean"] > 0.9).all()
+    assert table["model"].str.startswith("without").sum() == 8 and (table["clean"] > 0.9).all()
 
 
 def test_smoothing_delays_a_change(cli, tmp_path):

@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from dci_torch.data.corrupt import Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, Spec, split_spec
 from dci_torch.memory import code_version
+from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import digest, write_text
 from dci_torch.studies.splits import Split
 from dci_torch.training.runner import Runner
@@ -57,6 +59,13 @@ class Lab:
         return replace(
             own, model=model, features=features or own.features, groups=groups or own.groups
         )
+
+    def rival(self, model: ChannelClassifier, smoothing: int | None = None) -> Recipe:
+        """A model on covariances, with the robust rule's bands and smoothing."""
+        robust = self.method("robust")
+        features = robust.features if robust.front_end(self.runner.study).whole_cap else "auto"
+        model = clone(model).set_params(smoothing=smoothing or self.smoothing)
+        return replace(robust, model=model, features=features)
 
     @cached_property
     def smoothing(self) -> int:
@@ -120,9 +129,9 @@ class Lab:
 def outcome(result: Result) -> Outcome:
     folds = result.table["fold"].to_numpy()
     return {
-        "accuracy": result.accuracy,
+        "accuracy": result.metrics["accuracy"]["pooled"],
         "sd": result.metrics["accuracy"]["std"],
-        "calibration error": result.metrics["calibration_error"]["mean"],
+        "calibration error": result.metrics["calibration_error"]["pooled"],
         "channels": float(result.chosen.sum(axis=1).mean()),
         "seconds": result.seconds,
         "subjects": result.by_subject.to_dict(),

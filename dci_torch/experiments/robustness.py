@@ -1,7 +1,7 @@
-"""The robust rule: against its rivals as electrodes fail, part by part, and over time."""
+"""The default model against its rivals, as electrodes fail."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
@@ -10,51 +10,73 @@ import numpy as np
 import pandas as pd
 
 from dci_torch.data.corrupt import KINDS, Corruption
-from dci_torch.data.recording import Recording
-from dci_torch.decoding.result import Result
-from dci_torch.errors import InputError, check_choice, check_count, check_number
+from dci_torch.decoding.recipe import Recipe
+from dci_torch.errors import InputError, check_choice, check_count, check_flag, check_number
+from dci_torch.experiments.ablation import Ablation as Ablation
+from dci_torch.experiments.interpolation import Interpolating
 from dci_torch.experiments.lab import Lab, Outcome, check_list
-from dci_torch.experiments.tangent import tangent_accuracies
+from dci_torch.experiments.rivals import TangentSVM
+from dci_torch.experiments.smoothing import Smoothing as Smoothing
+from dci_torch.experiments.smoothing import delays as delays
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
+
+METHODS = (
+    *("robust", "paper", "best single group", "vote of all groups", "all-channel SVM"),
+    *("tangent space", "tangent space, interpolated"),
+)
 
 
 @dataclass(frozen=True)
 class Robustness:
-    """Accuracy against the share of failed channels. `duration` makes the failures pass."""
+    """Accuracy against the share of failed channels.
+
+    `duration`, `training` and `table` are those of `Corruption`. `methods` narrows the comparison.
+    """
 
     shares: Sequence[float] = (0.0, 0.05, 0.15, 0.3, 0.5)
     kinds: Sequence[str] = ("noise",)
     duration: float | None = None
     seeds: int = 3
+    training: bool = False
+    table: str | None = None
+    methods: Sequence[str] | None = None
+    unsmoothed: bool = True
 
     def __post_init__(self) -> None:
         check_list("shares", self.shares, partial(check_number, most=1))
         check_list("kinds", self.kinds, partial(check_choice, choices=KINDS))
+        check_list("methods", self.methods or METHODS, partial(check_choice, choices=METHODS))
         check_count("experiment.seeds", self.seeds)
+        for name in ("training", "unsmoothed"):
+            check_flag(f"experiment.{name}", getattr(self, name))
+        if "recorded" in self.kinds and self.table is None:
+            raise InputError("The kind `recorded` needs real failures. Add experiment.table=FILE.")
 
     def __call__(self, lab: Lab) -> list[Section]:
         cases = [(kind, float(share)) for kind in self.kinds for share in self.shares]
-        rows, notes, rivals = [], [], {"tangent space": False, "tangent space, interpolated": True}
-        if not find_spec("pyriemann"):
-            notes.append("The tangent-space rivals are left out: they need the extra `riemann`.")
-            rivals.clear()
-        elif np.isnan(lab.runner.study.positions).any():
-            notes.append("Interpolation is left out: it needs every channel's position.")
-            rivals.popitem()
+        methods, notes = rivals(lab)
+        lengths = sorted({lab.smoothing, 1 if self.unsmoothed else lab.smoothing}, reverse=True)
+        rows = []
         for seed in lab.seeds(self.seeds):
-            faults = [
-                Corruption(k, share, duration=self.duration, seed=seed) if share else None
-                for k, share in cases
-            ]
-            rows += self._own_methods(lab, faults, seed)
+            options = {"duration": self.duration, "training": self.training, "table": self.table}
+            fail = partial(Corruption, seed=seed, **options)
+            faults = [fail(kind, share) if share else None for kind, share in cases]
+            for method, smoothing in itertools.product(methods, lengths):
+                if method in (self.methods or METHODS):
+                    title = f"{method}, smoothing {smoothing}, seed {seed}"
+                    recipe = replace(methods[method](smoothing=smoothing), seed=seed)
+                    outcomes = lab.run(title, recipe, corruptions=faults, reuse=True)
+                    about = {"method": method, "smoothing": smoothing}
+                    rows += [found | about | {"case": n} for n, found in enumerate(outcomes)]
             lab.forget_votes()
-            for method, repaired in rivals.items():
-                measure = partial(tangent_accuracies, lab, faults, repaired)
-                found = lab.remember(
-                    f"{method}, seed {seed}", (lab.recipe, lab.split, faults), measure
-                )
-                rows += [row | {"method": method} for row in found]
+        if not rows:
+            raise InputError(f"experiment.methods leaves nothing to run. {' '.join(notes)}")
+        return self._sections(rows, cases, lab, notes)
+
+    def _sections(
+        self, rows: list[Outcome], cases: list[tuple[str, float]], lab: Lab, notes: list[str]
+    ) -> list[Section]:
         table = pd.DataFrame(rows)
         table[["failure", "share of channels failed"]] = [
             cases[index] for index in table.pop("case")
@@ -65,8 +87,9 @@ class Robustness:
         wide = table.pivot_table("accuracy", keys, "share of channels failed", sort=False)
         wide = wide.rename(columns="{:.0%} failed".format).rename_axis(columns=None)
         table["panel"] = table["failure"] + ", " + table["votes"]
+        where = "training and test recordings" if self.training else "the test recordings only"
         about = (
-            f"The mean of {self.seeds} seeds. Failures are simulated, in the test recordings only. "
+            f"The mean of {self.seeds} seeds. Failures were put into {where}. "
             f"Smoothed votes add up over {lab.smoothing} windows, for every method alike."
         )
         figure = plot_curves(table, "share of channels failed", "accuracy", "method", "panel")
@@ -81,146 +104,27 @@ class Robustness:
             )
         ]
 
-    def _own_methods(
-        self, lab: Lab, faults: Sequence[Corruption | None], seed: int
-    ) -> list[Outcome]:
-        robust = lab.method("robust")
-        size = len(robust.front_end(lab.runner.study).groups[0])
-        # The fixed rivals get the robust rule's own features and groups.
-        static = partial(
-            lab.method,
-            "static",
-            "covariance" if robust.features == "auto" else robust.features,
-            {"name": "grid", "size": size},
-        )
-        methods = {
-            "robust": partial(lab.method, "robust"),
-            "paper": partial(lab.method, "paper"),
-            "best single group": partial(static, selector="forward", n_channels=1),
-            "vote of all groups": partial(static, selector=None),
-            "all-channel SVM": partial(
-                lab.method,
-                "static",
-                "wavelet",
-                "single",
-                selector=None,
-                fusion="concatenate",
-                heads=["libsvm"],
-            ),
-        }
-        rows = []
-        for method, make in methods.items():
-            for smoothing in sorted({lab.smoothing, 1}, reverse=True):
-                title = f"{method}, smoothing {smoothing}, seed {seed}"
-                recipe = replace(make(smoothing=smoothing), seed=seed)
-                for case, found in enumerate(
-                    lab.run(title, recipe, corruptions=faults, reuse=True)
-                ):
-                    rows.append(found | {"case": case, "method": method, "smoothing": smoothing})
-        return rows
 
-
-@dataclass(frozen=True)
-class Ablation:
-    """The robust rule without each of its five parts, on clean data and with `share` noisy."""
-
-    share: float = 0.15
-    seeds: int = 3
-
-    def __post_init__(self) -> None:
-        check_number("experiment.share", self.share, 0, 1)
-        check_count("experiment.seeds", self.seeds)
-
-    def __call__(self, lab: Lab) -> list[Section]:
-        robust = partial(lab.method, "robust")
-        variants = {
-            "robust": robust(),
-            "without covariance features": robust("wavelet"),
-            "without out-of-fold competence": robust(out_of_fold=False),
-            "without the novelty gate": robust(gate=None),
-            "without top-n fusion": robust(top_n=1),
-            "without smoothing": robust(smoothing=1),
-            "paper": lab.method("paper"),
-        }
-        rows = []
-        for seed in lab.seeds(self.seeds):
-            faults = [None, Corruption("noise", self.share, seed=seed)]
-            for name, recipe in variants.items():
-                clean, failed = lab.run(
-                    f"{name}, seed {seed}",
-                    replace(recipe, seed=seed),
-                    corruptions=faults,
-                    reuse=True,
-                )
-                rows.append(
-                    [name, clean["accuracy"], failed["accuracy"], clean["calibration error"]]
-                )
-            lab.forget_votes()
-        columns = ["model", "clean", f"{self.share:.0%} failed", "calibration error"]
-        table = (
-            pd.DataFrame(rows, columns=columns).groupby("model", sort=False, as_index=False).mean()
-        )
-        about = f"The mean of {self.seeds} seeds. The calibration error is that on clean data."
-        return [Section("The five parts", [about], table, columns, name="results")]
-
-
-@dataclass(frozen=True)
-class Smoothing:
-    """What smoothing gains in accuracy, and costs in delay after a change of state."""
-
-    lengths: Sequence[int] = (1, 3, 5, 10, 15, 20)
-    seeds: int = 3
-
-    def __post_init__(self) -> None:
-        check_list("lengths", self.lengths, check_count)
-        check_count("experiment.seeds", self.seeds)
-
-    def __call__(self, lab: Lab) -> list[Section]:
-        recordings, rows = lab.runner.study.recordings, []
-        if all(len({span.label for span in r.labels}) < 2 for r in recordings):
-            raise InputError(
-                "experiment=smoothing needs states that change within a recording. "
-                "Try data=simulated."
-            )
-        for seed in lab.seeds(self.seeds):
-            for length in self.lengths:
-                recipe = replace(lab.method("robust", smoothing=length), seed=seed)
-                (found,) = lab.run(
-                    f"smoothing {length}, seed {seed}",
-                    recipe,
-                    reuse=True,
-                    extra=lambda result: {"delays": delays(result, recordings)},
-                )
-                seconds = found["delays"]
-                rows.append([length, found["accuracy"], np.median(seconds), np.mean(seconds)])
-            lab.forget_votes()
-        columns = ["smoothing", "accuracy", "median delay (s)", "mean delay (s)"]
-        table = pd.DataFrame(rows, columns=columns).groupby("smoothing", as_index=False).mean()
-        about = (
-            "The delay runs from a change of state to the end of the first window that is given "
-            "the new state. A state that is never recognised counts with its whole length."
-        )
-        figure = plot_curves(table.assign(model="robust"), "mean delay (s)", "accuracy", "model")
-        return [
-            Section(
-                "Smoothing and delay",
-                [about],
-                table,
-                ["accuracy"],
-                {"smoothing": figure},
-                "results",
-            )
-        ]
-
-
-def delays(result: Result, recordings: Sequence[Recording]) -> list[float]:
-    """Seconds from each change of state until it is first recognised."""
-    found = []
-    for recording in recordings:
-        table = result.table[result.table["recording"] == recording.name]
-        for before, span in itertools.pairwise(sorted(recording.labels)):
-            if span.label != before.label:
-                ends = table["stop"][table["predicted"] == span.label]
-                seen = ends[ends > span.start]
-                found.append(float(min([span.stop, *seen[:1]]) - span.start))
-    return found
+def rivals(lab: Lab) -> tuple[dict[str, Callable[..., Recipe]], list[str]]:
+    """Those of `METHODS` that can run, each given its `smoothing`, and notes on the others."""
+    study = lab.runner.study
+    front = lab.method("robust").front_end(study)
+    # The fixed rivals get the robust rule's own bands and groups.
+    grouped = partial(
+        lab.method, "static", front.features, {"name": "grid", "size": len(front.groups[0])}
+    )
+    joined = partial(lab.method, "static", "wavelet", "single", selector=None, fusion="concatenate")
+    methods: dict[str, Callable[..., Recipe]] = {
+        "robust": partial(lab.method, "robust"),
+        "paper": partial(lab.method, "paper"),
+        "best single group": partial(grouped, selector="forward", n_channels=1),
+        "vote of all groups": partial(grouped, selector=None),
+        "all-channel SVM": partial(joined, heads=["libsvm"]),
+    }
+    if not find_spec("pyriemann"):
+        return methods, ["The tangent-space rivals are left out: they need the extra `riemann`."]
+    methods["tangent space"] = partial(lab.rival, TangentSVM())
+    if np.isnan(study.positions).any():
+        return methods, ["Interpolation is left out: it needs every channel's position."]
+    repairing = Interpolating(tuple(map(tuple, study.positions.tolist())))
+    return methods | {"tangent space, interpolated": partial(lab.rival, repairing)}, []

@@ -6,13 +6,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import stats
 
+_MOST_TO_ENUMERATE = 13
+
 
 def paired_p(first: Mapping[str, float], second: Mapping[str, float]) -> float:
     """Wilcoxon's two-sided signed-rank test on two methods' accuracies by subject."""
     differences = np.round([first[subject] - second[subject] for subject in first], 9)
     if len(differences) < 2:
         return np.nan
-    return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+    differences = differences[differences != 0]
+    if len(differences) > _MOST_TO_ENUMERATE:
+        return float(stats.wilcoxon(differences).pvalue)
+    # With ties SciPy enumerates the signs too, but one by one, which takes far longer.
+    ranks = stats.rankdata(np.abs(differences)) * np.sign(differences)
+    signs = np.array(list(itertools.product((-1, 1), repeat=len(ranks))))
+    return float(np.mean(np.abs(signs @ ranks) >= abs(ranks.sum())))
 
 
 def holm(p_values: Sequence[float]) -> np.ndarray:

@@ -1,0 +1,61 @@
+"""The default model without each of its parts."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+
+from dci_torch.data.corrupt import Corruption
+from dci_torch.errors import check_count, check_number
+from dci_torch.experiments.lab import Lab
+from dci_torch.report.page import Section
+
+# More than any cap has, so that every group votes.
+_ALL_GROUPS = 10_000
+
+
+@dataclass(frozen=True)
+class Ablation:
+    """On clean data, and with `share` of the channels noisy: in the test, and in training too."""
+
+    share: float = 0.15
+    seeds: int = 3
+
+    def __post_init__(self) -> None:
+        check_number("experiment.share", self.share, 0, 1)
+        check_count("experiment.seeds", self.seeds)
+
+    def __call__(self, lab: Lab) -> list[Section]:
+        robust = partial(lab.method, "robust")
+        variants = {
+            "robust": robust(),
+            "without dynamic choice": robust(top_n=_ALL_GROUPS),
+            "without the groups": robust(experts=["linear", "kernel"]),
+            "without the whole-cap experts": robust(experts=["groups"]),
+            "without out-of-fold competence": robust(out_of_fold=False),
+            "without smoothing": robust(smoothing=1),
+            "without trust": robust(trust=False),
+            "without the drill": robust(drill=False),
+            "without covariance features": robust("wavelet"),
+            "paper": lab.method("paper"),
+        }
+        rows = []
+        for seed in lab.seeds(self.seeds):
+            noise = Corruption("noise", self.share, seed=seed)
+            faults = [None, noise, replace(noise, training=True)]
+            for name, recipe in variants.items():
+                title, recipe = f"{name}, seed {seed}", replace(recipe, seed=seed)
+                clean, failed, dirty = lab.run(title, recipe, corruptions=faults, reuse=True)
+                scores = [clean["accuracy"], failed["accuracy"], clean["calibration error"]]
+                rows.append([name, *scores, dirty["accuracy"]])
+            lab.forget_votes()
+        columns = ["model", "clean", f"{self.share:.0%} failed", "calibration error"]
+        columns.append("failed in training too")
+        table = (
+            pd.DataFrame(rows, columns=columns).groupby("model", sort=False, as_index=False).mean()
+        )
+        about = (
+            f"The mean of {self.seeds} seeds. The calibration error is that on clean data. Without "
+            "dynamic choice every group votes, by its share of trusted channels."
+        )
+        return [Section("The model's parts", [about], table, columns, name="results")]

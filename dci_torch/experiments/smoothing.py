@@ -1,0 +1,77 @@
+"""What smoothing gains in accuracy, and costs in delay."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from dci_torch.data.recording import Recording
+from dci_torch.decoding.result import Result
+from dci_torch.errors import InputError, check_count
+from dci_torch.experiments.lab import Lab, check_list
+from dci_torch.report.figures import plot_curves
+from dci_torch.report.page import Section
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """What smoothing gains in accuracy, and costs in delay after a change of state."""
+
+    lengths: Sequence[int] = (1, 3, 5, 10, 15, 20)
+    seeds: int = 3
+
+    def __post_init__(self) -> None:
+        check_list("lengths", self.lengths, check_count)
+        check_count("experiment.seeds", self.seeds)
+
+    def __call__(self, lab: Lab) -> list[Section]:
+        recordings, rows = lab.runner.study.recordings, []
+        if all(len({span.label for span in r.labels}) < 2 for r in recordings):
+            raise InputError(
+                "experiment=smoothing needs states that change within a recording. "
+                "Try data=simulated."
+            )
+        for seed in lab.seeds(self.seeds):
+            for length in self.lengths:
+                recipe = replace(lab.method("robust", smoothing=length), seed=seed)
+                (found,) = lab.run(
+                    f"smoothing {length}, seed {seed}",
+                    recipe,
+                    reuse=True,
+                    extra=lambda result: {"delays": delays(result, recordings)},
+                )
+                seconds = found["delays"]
+                rows.append([length, found["accuracy"], np.median(seconds), np.mean(seconds)])
+            lab.forget_votes()
+        columns = ["smoothing", "accuracy", "median delay (s)", "mean delay (s)"]
+        table = pd.DataFrame(rows, columns=columns).groupby("smoothing", as_index=False).mean()
+        about = (
+            "The delay runs from a change of state to the end of the first window that is given "
+            "the new state. A state that is never recognised counts with its whole length."
+        )
+        figure = plot_curves(table.assign(model="robust"), "mean delay (s)", "accuracy", "model")
+        return [
+            Section(
+                "Smoothing and delay",
+                [about],
+                table,
+                ["accuracy"],
+                {"smoothing": figure},
+                "results",
+            )
+        ]
+
+
+def delays(result: Result, recordings: Sequence[Recording]) -> list[float]:
+    """Seconds from each change of state until it is first recognised."""
+    found = []
+    for recording in recordings:
+        table = result.table[result.table["recording"] == recording.name]
+        for before, span in itertools.pairwise(sorted(recording.labels)):
+            if span.label != before.label:
+                ends = table["stop"][table["predicted"] == span.label]
+                seen = ends[ends > span.start]
+                found.append(float(min([span.stop, *seen[:1]]) - span.start))
+    return found
