@@ -1,0 +1,28 @@
+"""Methods side by side, over many tasks."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from dci_torch.report.style import FAINT, INK, colours, short, styled
+
+
+@styled
+def plot_tasks(accuracies: pd.DataFrame) -> Figure:
+    """A row for each task, and a marker for each column but `chance`, which is a stroke."""
+    methods, rows = accuracies.drop(columns="chance"), np.arange(len(accuracies))
+    figure = Figure((7.5, 1.2 + 0.42 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    # Small steps keep equal scores from hiding each other.
+    steps = np.linspace(-0.22, 0.22, methods.shape[1]) if methods.shape[1] > 1 else [0]
+    for index, (name, colour) in enumerate(colours(list(methods)).items()):
+        marker = "osD^v"[index % 5]
+        axes.plot(methods[name], rows + steps[index], marker, color=colour, ms=5, label=name)
+    axes.plot(accuracies["chance"], rows, "|", color=INK, markersize=14, label="chance")
+    axes.set_yticks(rows, list(map(short, accuracies.index)))
+    axes.hlines(rows[1:] - 0.5, 0, 1, FAINT, linewidth=0.3)
+    axes.set(xlabel="Accuracy", xlim=(0, 1.01), ylim=(len(rows) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside right upper")
+    return figure
