@@ -14,17 +14,23 @@ import numpy as np
 from dci_torch import Recipe, Split
 from dci_torch.data.corrupt import Corruption
 from dci_torch.data.physionet import load_physionet
+from dci_torch.heads import PAPER_HEADS
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing, runs_within
 from dci_torch.training.runner import Runner
 
+_OPTIONS: list[dict[str, object]] = [
+    {"top_n": 8},
+    {"gate": 3},
+    {"drill": False},
+    {"heads": list(PAPER_HEADS)},
+    {"experts": ["linear"]},
+]
 CANDIDATES = {
     "defaults": Recipe(),
-    **{f"top_n={n}": Recipe({"name": "robust", "top_n": n}) for n in (4, 16)},
-    **{f"gate={n}": Recipe({"name": "robust", "gate": n}) for n in (2, 4)},
-    **{f"size={n}": Recipe(groups={"name": "grid", "size": n}) for n in (4, 6)},
-    "groups=nearest": Recipe(groups="nearest"),
-    "bands=3": Recipe(features={"name": "covariance", "bands": [[1, 8], [8, 13], [13, 45]]}),
+    **{next(iter(own)): Recipe({"name": "robust", **own}) for own in _OPTIONS},
+    "size": Recipe(groups={"name": "grid", "size": 4}),
+    "bands": Recipe(features={"name": "covariance", "bands": [[1, 8], [8, 13], [13, 45]]}),
 }
 
 
