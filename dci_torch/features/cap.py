@@ -48,7 +48,7 @@ def unpack(features: Tensor) -> tuple[Tensor, Tensor]:
     place = (row * length + ahead).where(ahead < length, row.T * length + ahead.T)
     by_band = features.nan_to_num(0, 0, 0).unflatten(2, (-1, length)).transpose(1, 2).flatten(2)
     matrices = by_band.gather(2, place.flatten().expand(*by_band.shape[:2], -1))
-    return matrices.view(n_windows, -1, n_channels, n_channels).mul_(pairs(live)), live
+    return matrices.view(n_windows, -1, n_channels, n_channels).mul_(pairs(live).float()), live
 
 
 def pairs(channels: Tensor) -> Tensor:

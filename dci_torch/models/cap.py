@@ -16,7 +16,7 @@ from dci_torch.storage import Tensors
 from dci_torch.voting.examples import Examples
 
 # What is usual is learnt from this many windows, the same number of each class as far as possible.
-_SAMPLE, _LEAST_OF_A_CLASS = 384, 48
+_SAMPLE, _LEAST_OF_A_CLASS = 320, 48
 # A short recording gives a rough matrix, whose weakest directions must not be blown up.
 _SHRINKAGE = 0.03
 
@@ -51,7 +51,8 @@ class CapClassifier(ChannelClassifier):
         raise NotImplementedError
 
     def _floats_each(self) -> int:
-        return 2 * super()._floats_each()
+        # Unpacked matrices are twice the size, and cleaning holds about four sets of them.
+        return 8 * super()._floats_each()
 
     def _sample(self, examples: Examples) -> tuple[Tensor, Tensor, Tensor]:
         """Covariances and `live` of evenly spread windows, and (n_classes, n_windows) booleans."""

@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
@@ -17,6 +16,7 @@ from dci_torch.models.cap import CapClassifier, CapNetwork
 from dci_torch.models.confidence import fit_sharpness_and_bias
 from dci_torch.models.dci import DCIClassifier
 from dci_torch.models.describing import Lesson
+from dci_torch.models.drill import drill
 from dci_torch.models.experts import CapExperts, Jury, held_out_scores
 from dci_torch.models.finder import ReducedFinder
 from dci_torch.models.panel import Panel, Region, Rule
@@ -34,8 +34,6 @@ EXPERTS = {"groups": 1.0, "linear": 2.0, "kernel": 1.0}
 _AXES, _CAP_SHRINKAGE = 16, 0.03
 # A group counts by its trusted share to this power, so a fifth repaired leaves 40% of its say.
 _REALITY = 4
-# Copies of each training window, the most channels in all copies, and the shares that they lose.
-_COPIES, _COPIED_CHANNELS, _LOST_SHARE = 5, 90_000, (0.1, 0.65)
 
 
 class RobustNetwork(CapNetwork):
@@ -141,15 +139,7 @@ class RobustClassifier(CapClassifier):
         Memory(self.memory).fit(net.guard, *self._sample(examples), self.trust)
         super()._prepare(examples)
         net.axes = main_axes(shrink(net.typical, _CAP_SHRINKAGE), _AXES)
-        count, n_channels = examples.features.shape[:2]
-        n_copies = min(_COPIES * count, _COPIED_CHANNELS // n_channels) if self.drill else 0
-        rng = np.random.default_rng(self.seed)
-        rows = np.r_[:count, np.resize(rng.permutation(count), n_copies)]
-        # All windows lose as many channels as even the classes out, and copies a share more.
-        lost = np.r_[np.zeros(count), rng.uniform(*_LOST_SHARE, n_copies)].astype(np.float32)
-        uneven = net.guard.unevenness[examples.on_device(examples.y[rows])]
-        draw = examples.on_device(rng.random((len(rows), n_channels), np.float32))
-        return Lesson(rows, draw >= (1 - uneven) * (1 - examples.on_device(lost)[:, None]))
+        return drill(examples, net.guard.unevenness, self.drill, self.seed)
 
     def _measure(self, features: Tensor, truth: Tensor | None) -> Tensors:
         covariances, live = unpack(features)

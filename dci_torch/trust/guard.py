@@ -10,6 +10,8 @@ from dci_torch.trust.repair import repair, usual_covariance
 
 # A channel that fails in more of one class's windows than this is of no use for any class.
 _MOST_FAILURES = 0.8
+# A difference between classes of this share of the windows is chance.
+_SLIGHT = 0.05
 
 
 class Guard(Fitted):
@@ -42,7 +44,8 @@ class Guard(Fitted):
         A repaired channel differs a little from a real one. With these hidden too, each channel is
         repaired equally often in every class, so that the difference tells nothing.
         """
-        return (self.failures.amax(0) - self.failures) / (1 - self.failures).clamp(min=1e-6)
+        lacking = self.failures.amax(0) - self.failures
+        return lacking.where(lacking > _SLIGHT, 0) / (1 - self.failures).clamp(min=1e-6)
 
     def forward(
         self, covariances: Tensor, live: Tensor, trust: bool, personal: Tensor | float = 0

@@ -11,7 +11,7 @@ from dci_torch.fitted import Fitted
 from dci_torch.reasons import Reason
 from dci_torch.trust import measures, usual
 from dci_torch.trust.measures import across_channels
-from dci_torch.trust.repair import usual_covariance
+from dci_torch.trust.repair import by_pairs
 
 # The channels that each is compared with: those most like it in training.
 _PARTNERS = 12
@@ -53,7 +53,7 @@ class Judge(Fitted):
     def fit(self, covariances: Tensor, live: Tensor, members: Tensor) -> "Judge":
         """members: (k, w) booleans, the windows of each class."""
         sound = live & ~measures.loud_and_alone(covariances, live)
-        typical = usual_covariance(covariances, sound)[None]
+        typical = by_pairs(covariances, sound)[None]
         self.apart = measures.broad_gaps(typical, torch.ones_like(live[:1]))[0][0].log()
         count = max(1, min(_PARTNERS, len(self.apart) - 1))
         self.partners = self.apart.argsort(stable=True)[:, :count].clone()

@@ -1,0 +1,28 @@
+"""Hiding channels in training, so that the model knows what repaired windows look like."""
+
+import numpy as np
+from torch import Tensor
+
+from dci_torch.models.describing import Lesson
+from dci_torch.voting.examples import Examples
+
+# Copies of each training window, the most channels in all copies, and the shares that they lose.
+_COPIES, _COPIED_CHANNELS, _LOST_SHARE = 5, 80_000, (0.1, 0.65)
+# Windows that lose the same channels share the costly part of repair. This many sets are left.
+_FEWEST_SETS = 64
+
+
+def drill(examples: Examples, unevenness: Tensor, copies: bool, seed: int) -> Lesson:
+    """All windows lose as many channels as even the classes out, and `copies` a share more.
+
+    unevenness: (n_classes, n_channels), from `Guard`.
+    """
+    count, n_channels = examples.features.shape[:2]
+    n_copies = min(_COPIES * count, _COPIED_CHANNELS // n_channels) if copies else 0
+    rng = np.random.default_rng(seed)
+    rows = np.r_[:count, np.resize(rng.permutation(count), n_copies)]
+    sets = np.arange(len(rows)) // max(1, min(n_channels // 4, count // _FEWEST_SETS))
+    lost = rng.uniform(*_LOST_SHARE, len(rows))[sets] * (np.arange(len(rows)) >= count)
+    draw = rng.random((sets[-1] + 1, n_channels))[sets] / (1 - lost[:, None])
+    kept = 1 - unevenness[examples.on_device(examples.y[rows])]
+    return Lesson(rows, examples.on_device(draw.astype(np.float32)) >= kept)
