@@ -1,18 +1,15 @@
 """dci_torch against a scikit-learn loop: `python -m benchmarks.speed [device=cuda] [groups=64]`.
 
 `groups` is how many of the 64 the baseline is timed on at the fold's size; its time is scaled up.
-`deslib` is the Python of an environment that has DESlib. `only` names one measurement.
+`deslib` is the Python of an environment that has DESlib. `only` names some measurements, with
+commas between. `DCI_DATA` is the folder of real EEG, for the measurement on eyes.
 """
 
 import itertools
-import multiprocessing
-import resource
 import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,35 +19,18 @@ from joblib import Parallel, cpu_count, delayed
 from scipy import signal
 from scipy.spatial.distance import pdist
 
-from benchmarks import baseline
+from benchmarks import baseline, default_model, programs
+from benchmarks.measuring import alone, report
+from benchmarks.parity import parity
 from benchmarks.stages import stage_table, timed
 from benchmarks.workload import GROUPS, SIZES, make_workload
-from dci_torch import DCIClassifier, Recipe, Recording, Split
+from dci_torch import DCIClassifier, Recipe, Recording
 from dci_torch.data.channels import NEUROSCAN_64
-from dci_torch.data.simulate import Simulation
 from dci_torch.features.fractal import REGION, CorrelationDimension
 from dci_torch.features.rhythms import Rhythms
 from dci_torch.studies.study import Study
-from dci_torch.studies.windows import Windowing
-from dci_torch.training.runner import Runner
 
 OPTIONS = {"device": "cpu", "groups": "8", "deslib": "", "only": ""}
-
-
-def alone(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-    """The result of `work` in a fresh process, and that process's peak memory in GB."""
-    # A forkserver's children do not inherit this process's peak, as spawned ones do.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_with_peak, work, *args).result()
-
-
-def _with_peak(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-    result, unit = work(*args), 1 if sys.platform == "darwin" else 1024
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-
-
-def report(title: str, peer: float, own: float) -> None:
-    print(f"{title}: {peer:.3g} s, ours {own:.3g} s: {peer / own:.1f}× as fast", flush=True)
 
 
 def ours(size: str, device: str, n_groups: int = 64) -> dict[str, float]:
@@ -169,18 +149,6 @@ def fractal(options: dict[str, str]) -> None:
         report(f"correlation dimension of {n_times} samples, pdist loop", peer, own)
 
 
-def robust(options: dict[str, str]) -> None:
-    """Each rule as `train.py` runs it, on its own features and groups."""
-    for title, simulation in (("small", Simulation()), ("large", Simulation(10, 20))):
-        runner = Runner(Study.align(simulation.recordings(), Windowing()), options["device"])
-        paper, own = (
-            runner.cross_validate(Recipe(rule), Split())[0].seconds for rule in ("paper", "robust")
-        )
-        print(
-            f"{title} study: robust {own:.1f} s, paper {paper:.1f} s: {own / paper:.1f}× the cost"
-        )
-
-
 def stages(options: dict[str, str]) -> None:
     print(
         pd.DataFrame(stage_table(make_workload(*SIZES["fold"]), options["device"])).to_string(
@@ -190,25 +158,26 @@ def stages(options: dict[str, str]) -> None:
 
 
 MEASUREMENTS: dict[str, Callable[[dict[str, str]], None]] = {
+    "parity": parity,
+    "robust": default_model.against_pyriemann,
+    "size": default_model.at_the_papers_size,
+    "programs": programs.against_release,
     "subject": partial(against_loop, "subject"),
     "fold": partial(against_loop, "fold"),
     "window": one_window,
     "growth": growth,
     "features": features,
     "fractal": fractal,
-    "robust": robust,
     "stages": stages,
 }
 
 if __name__ == "__main__":
     given = OPTIONS | dict(argument.partition("=")[::2] for argument in sys.argv[1:])
-    if len(given) > len(OPTIONS) or given["only"] not in ("", *MEASUREMENTS):
+    wanted = given["only"].split(",") if given["only"] else list(MEASUREMENTS)
+    if len(given) > len(OPTIONS) or not set(wanted) <= set(MEASUREMENTS):
         sys.exit(f"{__doc__}\nThe measurements are: {', '.join(MEASUREMENTS)}.")
     if given["device"].startswith("cuda") and not torch.cuda.is_available():
         sys.exit("device=cuda, and torch finds no GPU. Leave the option out.")
-    print(
-        f"{cpu_count()} cores, device {given['device']}, torch {torch.__version__}; simulated data"
-    )
-    for title, measure in MEASUREMENTS.items():
-        if given["only"] in ("", title):
-            measure(given)
+    print(f"{cpu_count()} cores, device {given['device']}, torch {torch.__version__}")
+    for title in wanted:
+        MEASUREMENTS[title](given)
