@@ -16,18 +16,18 @@ class Fitted(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        for name in _declared(type(self)):
+        for name in self._declared():
             self.register_buffer(name, None)
 
     def _load_from_state_dict(self, state_dict: Tensors, prefix: str, *args: Any) -> None:
-        for name, required in _declared(type(self)).items():
+        for name, required in self._declared().items():
             if required or prefix + name in state_dict:
                 setattr(self, name, state_dict[prefix + name].clone())
         super()._load_from_state_dict(state_dict, prefix, *args)
 
-
-@cache
-def _declared(kind: type) -> dict[str, bool]:
-    """Each buffer's name, and whether it is required."""
-    hints = get_type_hints(kind).items()
-    return {name: hint is Tensor for name, hint in hints if hint in (Tensor, Tensor | None)}
+    @classmethod
+    @cache
+    def _declared(cls) -> dict[str, bool]:
+        """Each buffer's name, and whether it is required."""
+        hints = get_type_hints(cls).items()
+        return {name: hint is Tensor for name, hint in hints if hint in (Tensor, Tensor | None)}

@@ -59,8 +59,13 @@ class Robustness:
         lengths = sorted({lab.smoothing, 1 if self.unsmoothed else lab.smoothing}, reverse=True)
         rows = []
         for seed in lab.seeds(self.seeds):
-            options = {"duration": self.duration, "training": self.training, "table": self.table}
-            fail = partial(Corruption, seed=seed, **options)
+            fail = partial(
+                Corruption,
+                duration=self.duration,
+                seed=seed,
+                training=self.training,
+                table=self.table,
+            )
             faults = [fail(kind, share) if share else None for kind, share in cases]
             for method, smoothing in itertools.product(methods, lengths):
                 if method in (self.methods or METHODS):

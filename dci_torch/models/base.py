@@ -104,7 +104,7 @@ class ChannelClassifier(Describer, ClassifierMixin, BaseEstimator):
             self._fit(self._described(examples, people))
         except BaseException:
             for name in ("network_", "classes_", "shape_", "n_features_in_"):
-                vars(self).pop(name, None)  # half a model must not decide
+                self.__dict__.pop(name, None)  # half a model must not decide
             raise
         return self
 

@@ -108,12 +108,11 @@ class Describer:
             for part in chunks(len(places), self._floats_each(), features.device):
                 own = torch.from_numpy(places[part]).to(features.device)
                 x = features[torch.from_numpy(lesson.rows[places[part]]).to(features.device)]
-                x = self._describe(
-                    x.masked_fill_(lesson.hidden[own][..., None], torch.nan), profile
-                )
+                x.masked_fill_(lesson.hidden[own][..., None], torch.nan)
+                x = self._describe(x, profile)["features"]
                 if described is None:
-                    described = x["features"].new_empty(len(owners), *x["features"].shape[1:])
-                described[own] = x["features"]
+                    described = x.new_empty(len(owners), *x.shape[1:])
+                described[own] = x
         assert described is not None
         return described
 

@@ -105,8 +105,8 @@ class Panel(Network):
         """The regions of the training windows `held` (n_held,) among those in `fit` (n_fit,)."""
         voters = self.voters
         x, valid = join_groups(self.finder.features[held], voters.rows)
-        neighbours = self.finder(x, voters.rows, rule.fetched, rule.memory, fit)
-        return self.region(voters.train_votes[held], valid.T & voters.usable, *neighbours, rule)
+        distance, index = self.finder(x, voters.rows, rule.fetched, rule.memory, fit)
+        return self.region(voters.train_votes[held], valid.T & voters.usable, distance, index, rule)
 
     def assess(self, features: Tensor, rule: Rule) -> Region:
         """features: (n_windows, n_rows, n_features)."""
