@@ -153,3 +153,33 @@ def test_evaluate_calibrates_an_unnamed_recording(decoder, cli, tmp_path):
     text = cli("evaluate", "checkpoint=x/calibrated.ckpt", "data.root=short.csv", "out=y")
     assert "so the score is too high" in text
     assert json.loads((tmp_path / "y/metrics.json").read_text())["accuracy"]["pooled"] == 1
+
+
+def test_a_person_with_one_state_is_not_calibrated(people):
+    windows = cut_windows(people[:3], Windowing())
+    assert set(windows["subject"][Calibration(10).mark(windows)["spent"]]) == {"s0"}
+    assert "s1: not calibrated" in Calibration(10).check(windows, Windowing())[0]
+
+
+def test_a_persons_gains_are_undone(decoder):
+    gains = np.random.default_rng(0).lognormal(0, 0.3, (len(CAP), 1))
+    short = [recording(gains * samples(state, 40, 5), state, "new", state) for state in STATES]
+    model, profile = decoder.calibrate(short).adapted_to("new")
+    own = profile["whitening"][0].diagonal()[[decoder.front.channels.index(name) for name in CAP]]
+    assert np.corrcoef(own.log(), np.log(gains[:, 0]))[0, 1] < -0.9
+    features = decoder.front.extract(short[0], 200 * np.arange(9))["features"]
+    shift_alone = model.explain(features, profile={"shift": profile["shift"]}).proba
+    assert not np.allclose(model.explain(features, profile=profile).proba, shift_alone)
+
+
+def test_trust_adapts_to_a_person(decoder):
+    def odd(state, seed):
+        """One channel is loud enough to be distrusted in a stranger, and no more."""
+        eeg = samples(state, 30, seed)
+        eeg[CAP.index("Cz")] *= 2.6
+        return recording(eeg, state, "new", state)
+
+    with pytest.warns(match="trained for calibration"):
+        before = decoder.predict(odd("open", 1)).distrusted.any(1).mean()
+    own = decoder.calibrate([odd("open", 2), odd("closed", 3)])
+    assert before > 0.5 and not own.predict(odd("open", 1)).distrusted.any()

@@ -9,8 +9,11 @@ from dci_torch import Recipe, Split, Stream, cross_validate, fit
 from dci_torch.features.cap import pack, rereferenced, unpack
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.features.geometry import group_vectors, tangent_vectors
+from dci_torch.models.drill import drill
+from dci_torch.models.experts import Jury
 from dci_torch.reasons import Reason
 from dci_torch.trust.repair import repair
+from dci_torch.voting.examples import Examples
 from tests.brains import CAP, add_noise, recording, rows, samples, study
 
 RNG = np.random.default_rng(0)
@@ -176,3 +179,61 @@ def test_a_stream_distrusts_only_while_the_failure_lasts(decoder):
     assert [d.start for d in decisions if d.distrusted == ("O2",)] == [6, 8, 10, 12, 14, 16, 18]
     table = decoder.predict(recording(eeg)).table
     np.testing.assert_allclose([d.confidence for d in decisions], table["confidence"], atol=1e-4)
+
+
+def test_an_average_reference_hides_what_all_channels_share():
+    decoder = fit(study(2, seconds=20), Recipe(preprocess=Preprocess(reference="average")))
+    eeg = samples("open", seed=50)
+    shared = 10 * np.sin(2 * np.pi * 10 * np.arange(eeg.shape[1]) / 100)
+    plain, moved = (decoder.predict(recording(own)).table for own in (eeg, eeg + shared))
+    np.testing.assert_allclose(moved["p_open"], plain["p_open"], atol=0.01)
+
+
+def test_groups_without_a_repaired_channel_are_chosen_first(decoder):
+    eeg, front = samples("closed", seed=50), decoder.front
+    eeg[O2] = 0
+    features = front.extract(recording(eeg), 200 * np.arange(9))["features"]
+    repaired = (np.array(front.groups) == front.channels.index("O2")).any(1)
+    assert not decoder.model_for(None).explain(features).chosen[:, repaired].any()
+
+
+def test_the_drill_hides_channels_in_copies_and_evens_out_the_classes(decoder):
+    examples = Examples.check(np.zeros((600, 8, 1)), np.arange(600) % 2)
+    unevenness = torch.zeros(2, 8)
+    unevenness[1, 3] = 0.5
+    rows, hidden = drill(examples, unevenness, True, 0)
+    assert np.bincount(rows).tolist() == [6] * 600 and (rows[:600] == range(600)).all()
+    np.testing.assert_allclose(hidden[:600].view(-1, 2, 8).float().mean(0), unevenness, atol=0.08)
+    assert hidden[600:, 4:].float().mean() == pytest.approx((0.1 + 0.65) / 2, abs=0.02)
+    assert decoder.model_for(None).network_.whole.kernel.centres.shape[1] == 6 * 108
+
+
+def test_an_expert_that_errs_less_weighs_more():
+    truth = torch.arange(100) % 2
+    right = torch.eye(2)[truth]
+    wrong = torch.where(torch.arange(100)[:, None] < 21, 1 - right, right)
+    jury = Jury().fit(torch.stack([right, wrong], 1), truth, [1, 2])
+    assert jury.weights[0] / jury.weights[1] == pytest.approx((24 / 3) ** 3 / 2, rel=1e-3)
+
+
+def test_a_class_may_have_a_rhythm_on_a_single_channel():
+    def rhythm(eeg, state, rng):
+        eeg[C3] += 200 * (state == "b") * np.sin(2 * np.pi * 6 * np.arange(eeg.shape[1]) / 100)
+
+    result = cross_validate(study(4, "ab", rhythm, seconds=20), split=Split("subjects", 2))
+    assert result.accuracy == 1 and result.distrusted.mean() < 0.002
+
+
+def test_training_evens_out_a_failure_and_drops_one_that_fills_a_class():
+    def damage(eeg, state, rng):
+        eeg[C3, : 1900 * (state == "b")], eeg[C4, : 4000 * (state == "b")] = 0, 0
+
+    decoder = fit(study(2, "ab", damage))
+    guard, (c3, c4) = (
+        decoder.model_for(None).network_.guard,
+        map(decoder.front.channels.index, ("C3", "C4")),
+    )
+    assert guard.unevenness[:, c3].tolist() == pytest.approx([10 / 18, 0])
+    assert (~guard.usable).nonzero().flatten().tolist() == [c4]
+    result = decoder.predict(recording(samples("a", seed=50)))
+    assert not result.chosen[:, c4].any() and not result.distrusted[:, c4].any()

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
@@ -94,6 +95,11 @@ class RobustClassifier(CapClassifier):
         self.top_n, self.smoothing, self.heads, self.experts = top_n, smoothing, heads, experts
         self.trust, self.drill, self.min_channels = trust, drill, min_channels
         self.neighbours, self.seed, self.memory = neighbours, seed, memory
+
+    @property
+    def train_votes_(self) -> np.ndarray:
+        """(n_train, n_groups, n_heads) class indices."""
+        return self.network_.panel.voters.train_votes.long().cpu().numpy()
 
     def usual_groups(self, n_channels: int) -> tuple[str, int]:
         # On a small cap, large groups would all fail with one electrode.
