@@ -33,10 +33,10 @@ from dci_torch.studies.study import Study
 OPTIONS = {"device": "cpu", "groups": "8", "deslib": "", "only": ""}
 
 
-def ours(size: str, device: str, n_groups: int = 64) -> dict[str, float]:
+def ours(size: str, device: str, n_groups: int = 64, neighbours: str = "auto") -> dict[str, float]:
     work, repeats = make_workload(*SIZES[size]), 5 if size == "subject" else 1
     train, test = (torch.from_numpy(x).to(device) for x in (work.x_train, work.x_test))
-    model = DCIClassifier.paper(GROUPS[:n_groups])
+    model = DCIClassifier.paper(GROUPS[:n_groups], neighbours=neighbours)
     model.fit(train[:200], work.y_train[:200]).predict(test[:50])  # loads libraries
     fit, _ = timed(lambda: model.fit(train, work.y_train), repeats)
     predict, labels = timed(lambda: model.predict(test, work.runs), repeats)
@@ -57,6 +57,10 @@ def against_loop(size: str, options: dict[str, str]) -> None:
         f"  accuracy on {n_groups} groups: loop {(labels == work.y_test).mean():.1%}, ours "
         f"{same['accuracy']:.1%}; one group's SVC {(svm == work.y_test).mean():.1%}"
     )
+    if options["device"] == "cpu":
+        report(
+            "  with neighbours=numpy", seconds, alone(ours, size, "cpu", 64, "numpy")[0]["total"]
+        )
     if options["deslib"]:
         command = [options["deslib"], "-W", "ignore", "-m", "benchmarks.deslib_mcb", size]
         scaled = float(subprocess.check_output(command)) * 64 / cpu_count()

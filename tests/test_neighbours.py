@@ -81,3 +81,14 @@ def test_searches_at_once_leave_the_libraries_as_they_were(backend):
         for _ in range(8):
             found = list(pool.map(lambda _: bank.nearest(queries, 5)[1], range(4)))
             assert settings() == before and all(index.equal(found[0]) for index in found)
+
+
+@pytest.mark.parametrize(("platform", "backend"), [("linux", "faiss"), ("darwin", "numpy")])
+def test_auto_takes_faiss_wherever_it_is_safe(platform, backend, monkeypatch):
+    torch.manual_seed(0)
+    points, queries = torch.randn(2, 900, 5), torch.randn(2, 40, 5)
+    valid = torch.ones(2, 900, dtype=torch.bool)
+    expected = torch.cdist(queries, points).topk(7, largest=False).indices.transpose(0, 1)
+    assert Bank(points, valid, Search(backend)).nearest(queries, 7)[1].equal(expected)
+    monkeypatch.setattr("sys.platform", platform)
+    assert Search().backend(queries) == backend and Search().backend(queries[:, :1]) == "torch"

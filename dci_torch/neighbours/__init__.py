@@ -1,6 +1,7 @@
 """Each group's nearest training windows, by any of several back ends."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -65,9 +66,10 @@ class Search:
         """queries: (n_groups, n_queries, n_features)."""
         if self.name != "auto":
             return self.name
-        # NumPy is called group by group, which costs a live stream's single windows dearly.
-        many = queries.shape[1] > _FEW
-        return "numpy" if queries.device.type == "cpu" and self.order == 2 and many else "torch"
+        # The others are called group by group, which costs a live stream's single windows dearly.
+        if queries.device.type != "cpu" or self.order != 2 or queries.shape[1] <= _FEW:
+            return "torch"
+        return "numpy" if sys.platform == "darwin" else "faiss"  # there FAISS clashes with torch
 
 
 class Bank:
