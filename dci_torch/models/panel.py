@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dci_torch.budget import chunks
 from dci_torch.errors import InputError, Spec, check_choice, check_count, check_number
 from dci_torch.memory import Memory
 from dci_torch.models import equations as eq
@@ -92,9 +93,11 @@ class Panel(Network):
         count = len(examples.y)
         stride = math.ceil(count / np.clip(count / 2, *_REHEARSED_WINDOWS))
         held = [out[np.arange(len(out)) // _STRETCH % stride == 0] for _, out in examples.folds]
+        floats = len(self.members) * rule.floats_each(len(self.voters.heads))
         regions = [
-            self._held_out(examples.on_device(fit), examples.on_device(out), rule)
+            self._held_out(examples.on_device(fit), examples.on_device(out[part]), rule)
             for (fit, _), out in zip(examples.folds, held, strict=True)
+            for part in chunks(len(out), floats, examples.features.device)
         ]
         region, rows = Region(*map(torch.cat, zip(*regions, strict=True))), np.concatenate(held)
         self.limits, past = gate.novelty_limits(region.distance, region.valid), History()
