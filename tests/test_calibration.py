@@ -7,10 +7,12 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 from dci_torch import Calibration, Decoder, InputError, Recipe, Split, Stream, cross_validate, fit
 from dci_torch.data.source import Span
 from dci_torch.studies.windows import Windowing, cut_windows
+from dci_torch.voting.people import own_shift
 from tests.brains import CAP, SFREQ, recording, samples, study
 
 SPLIT, STATES = Split("subjects", 2), ("open", "closed")
@@ -183,3 +185,8 @@ def test_trust_adapts_to_a_person(decoder):
         before = decoder.predict(odd("open", 1)).distrusted.any(1).mean()
     own = decoder.calibrate([odd("open", 2), odd("closed", 3)])
     assert before > 0.5 and not own.predict(odd("open", 1)).distrusted.any()
+
+
+def test_the_shift_weighs_states_alike_and_compares_like_with_like():
+    centres, truth = torch.tensor([0.0, 10, 20]).view(3, 1, 1), torch.tensor([0, 0, 0, 1])
+    assert own_shift(torch.tensor([1.0, 1, 1, 13]).view(4, 1, 1), truth, centres) == 2

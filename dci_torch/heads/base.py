@@ -46,7 +46,7 @@ class Head(Fitted):
         matrices = max(targets.shape[-1] * n_features**2, self.width**2)
         floats = max(n_windows * (n_features + self.width), matrices)
         parts = [
-            self.solve(x[part], targets[part], seed)
+            self.solve(x[part], targets[part], int(seed))
             for part in small_chunks(n_groups, floats, x.device)
         ]
         solved = {name: torch.cat([part[name] for part in parts]) for name in parts[0]}

@@ -24,7 +24,7 @@ class PathNetwork(Fitted):
     bias: Tensor  # (n_out,)
 
     def begin(self, n_in: int, hidden: int, n_out: int, device: torch.device, seed: int) -> None:
-        rng = torch.Generator().manual_seed(seed)
+        rng = torch.Generator().manual_seed(int(seed))
         self.inner = (0.1 * torch.randn(n_in, hidden, generator=rng)).to(device)
         self.outer = (0.1 * torch.randn(hidden, n_out, generator=rng)).to(device)
         self.bias = torch.zeros(n_out, device=device)
