@@ -20,7 +20,7 @@ def fit_model(
     These have three more columns: `calibrates` marks those that only adapt to their person,
     `block` gives the units that inner folds hold out, and `stretch` those that history runs in.
     """
-    calibrates = windows["calibrates"].to_numpy()
+    calibrates = windows["calibrates"].to_numpy(copy=True)
     trains = ~calibrates if calibrates.any() else slice(None)
     train = windows[trains]
     features = decoder.inputs(described["features"][trains], train)

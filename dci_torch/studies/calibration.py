@@ -37,13 +37,14 @@ class Calibration:
         are neither trained on nor scored.
         """
         calibrates = np.zeros(len(windows), bool)
+        reach = (self.seconds or 0) + 1e-6  # beyond rounding
         for _, own in windows[trainable(windows)].groupby("subject") if self else []:
             sessions = sorted(set(own["session"]), key=numbers_in_order)
             for session in sessions if self.sessions == "each" else sessions[:1]:
                 states = own[own["session"] == session].groupby("label")
                 # With one state, the rest of the recording would be moved onto its own label.
                 for _, state in states if states.ngroups > 1 else []:
-                    calibrates[state.index[seconds_so_far(state) <= self.seconds + 1e-6]] = True
+                    calibrates[state.index[seconds_so_far(state) <= reach]] = True
         return windows.assign(calibrates=calibrates, spent=overlapping(windows, calibrates))
 
     def check(self, windows: pd.DataFrame, windowing: Windowing) -> list[str]:
