@@ -80,6 +80,8 @@ class Describer:
             self.network_.centres = state_means(features, examples.truth, n_classes)
             return examples
         lesson = lesson or Lesson.plain(features)
+        if people:  # a person's calibration would not fit copies that lack other channels
+            lesson = Lesson(lesson.rows[: len(features)], lesson.hidden[: len(features)])
         owner = np.full(len(features), len(people))
         for index, person in enumerate(people):
             owner[person.rows] = index
