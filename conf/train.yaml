@@ -39,5 +39,7 @@ hydra:
         ${program:train} data.root=manifest.csv out=DIR
       Test on new people (or on another day, with split=sessions):
         ${program:train} data.root=manifest.csv split=subjects out=DIR
+      Find bad electrodes, without labels:
+        ${program:train} data.root=FOLDER experiment=quality out=DIR
       Apply the saved model:
         ${program:evaluate} checkpoint=DIR data.root=night.edf out=DIR2

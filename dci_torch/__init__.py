@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from dci_torch.data.readers import read_recording as read_recording
     from dci_torch.data.recording import Recording as Recording
     from dci_torch.decoding.decoder import Decoder as Decoder
+    from dci_torch.decoding.headset import Headset as Headset
+    from dci_torch.decoding.quality import check_electrodes as check_electrodes
     from dci_torch.decoding.recipe import Recipe as Recipe
     from dci_torch.errors import InputError as InputError
     from dci_torch.features.fractal import correlation_dimension as correlation_dimension
@@ -21,8 +23,8 @@ if TYPE_CHECKING:
     from dci_torch.studies.groups import make_groups as make_groups
     from dci_torch.studies.loading import load_recordings as load_recordings
     from dci_torch.studies.splits import Split as Split
-    from dci_torch.training.runner import cross_validate as cross_validate
-    from dci_torch.training.runner import fit as fit
+    from dci_torch.training.api import cross_validate as cross_validate
+    from dci_torch.training.api import fit as fit
 
 __version__ = "0.1.0"
 
@@ -32,6 +34,7 @@ _HOMES = {
     "DAGClassifier": "models.dag",
     "DCIClassifier": "models.dci",
     "Decoder": "decoding.decoder",
+    "Headset": "decoding.headset",
     "InputError": "errors",
     "Recipe": "decoding.recipe",
     "Recording": "data.recording",
@@ -41,9 +44,10 @@ _HOMES = {
     "StaticClassifier": "models.static",
     "Stream": "stream",
     "TemkoClassifier": "models.temko",
+    "check_electrodes": "decoding.quality",
     "correlation_dimension": "features.fractal",
-    "cross_validate": "training.runner",
-    "fit": "training.runner",
+    "cross_validate": "training.api",
+    "fit": "training.api",
     "load_recordings": "studies.loading",
     "make_groups": "studies.groups",
     "read_recording": "data.readers",

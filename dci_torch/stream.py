@@ -36,8 +36,9 @@ class Stream:
     """Push samples in chunks of any size; the decisions equal those for the whole recording.
 
     `channels` and `sfreq` describe what is pushed. By default they are those of the first training
-    recording, as `read_recording` gives it. `subject` and `session` pick a per-subject model or a
-    calibration. `device` runs a copy of the decoder there.
+    recording, as `read_recording` gives it. A model for a few channels takes just those, or all of
+    that recording's. `subject` and `session` pick a per-subject model or a calibration.
+    `device` runs a copy of the decoder there.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Stream:
         self.front, self._who = decoder.front, (subject or "", session, subject is not None)
         self._use(decoder if device is None else deepcopy(decoder).to(device))
         self.channels = tuple(map(str, decoder.input_channels if channels is None else channels))
+        self._recorded = decoder.training.get("recorded_channels", []) if channels is None else []
         self.sfreq = sfreq or decoder.input_sfreq
         check_number("sfreq", self.sfreq, LOWEST_RATE, HIGHEST_RATE)
         standard = scalp_channels(self.channels, {})
@@ -87,6 +89,8 @@ class Stream:
     def push(self, samples: Any) -> list[Decision]:
         """Return the decisions that became due. samples: (n_channels, n_times) in volts."""
         samples = np.asarray(samples, float)
+        if samples.ndim == 2 and len(samples) == len(self._recorded) > len(self.channels):
+            samples = samples[[self._recorded.index(name) for name in self.channels]]
         if samples.ndim != 2 or len(samples) != len(self.channels):
             raise InputError(
                 f"samples has the shape {samples.shape}. Give ({len(self.channels)}, n_times), "

@@ -98,7 +98,7 @@ def test_the_delay_ends_with_the_first_right_window(result):
 def test_figures_show_the_result(result):
     assert report.plot_confusion(result).axes[0].images[0].get_array().tolist() == [[1, 0], [0, 1]]
     assert [bar.get_height() for bar in report.plot_subjects(result).axes[0].patches] == [1]
-    assert [len(axes.images) for axes in report.plot_scalp(result).axes[:2]] == [1, 1]
+    assert {text.get_text() for text in report.plot_scalp(result).axes[1].texts} == set(CAP)
     bars = report.plot_scalp(result, np.full((len(CAP), 3), np.nan)).axes[0].patches
     assert sum(bar.get_height() for bar in bars) == pytest.approx(4)
     assert result.chosen_by_class(best=True).sum(axis=1).tolist() == pytest.approx([1, 1])

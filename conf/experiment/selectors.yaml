@@ -8,3 +8,4 @@ channels: null  # for the method manual
 band: [8, 30]  # Hz, for the selectors that have one; null leaves the signal as it is
 draws: 10  # of random, in each fold
 share_votes: false  # true is faster, but the methods' seconds no longer compare
+classifier: static  # or robust: the default model, trained on each selector's channels

@@ -4,7 +4,7 @@ drill: true  # also train on copies of the windows that lost channels
 min_channels: 3  # with fewer trusted, a window is undecided
 experts: [groups, linear, kernel]
 smoothing: 10
-n_channels: 8  # with selector=NAME, the model uses only this many
+n_channels: null  # all; or only so many, chosen by selector=NAME (by default forward)
 out_of_fold: true
 # The groups. With features other than covariance, auto is a gate of 3, 8 groups and five heads.
 k: 10

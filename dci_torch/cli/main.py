@@ -1,5 +1,6 @@
 """The two programs. Nothing heavy is imported until the command line is known to be sound."""
 
+import gc
 import io
 import json
 import logging
@@ -39,6 +40,18 @@ def config_folder() -> Path:
     """A checkout keeps the configs beside the package, and a wheel inside it."""
     package = Path(__file__).resolve().parents[1]
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def quick_import(name: str) -> Any:
+    """A module of ours. What imports create stays for good, so the collector is spared it."""
+    if (full := f"dci_torch.{name}") not in sys.modules:
+        gc.disable()
+        try:
+            import_module(full)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return sys.modules[full]
 
 
 def with_overrides(overrides: list[str]) -> dict[str, Any]:
@@ -112,7 +125,7 @@ def _job(config: DictConfig) -> None:
         settings["threads"] = settings["threads"] or _threads(run.launcher if sweeping else {})
         if settings.get("reuse") == "auto":
             settings["reuse"] = sweeping
-        getattr(import_module("dci_torch.cli.jobs"), str(run.job.config_name))(settings)
+        getattr(quick_import("cli.jobs"), str(run.job.config_name))(settings)
     except OmegaConfBaseException as error:
         missing = "Missing mandatory" in str(error)
         problem = f"{error.full_key} is needed. Add {error.full_key}=..." if missing else str(error)

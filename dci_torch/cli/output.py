@@ -15,6 +15,8 @@ _RESULTS = (
     "metrics.json",
     "predictions.csv",
     "recordings.csv",
+    "electrodes.csv",
+    "importance.csv",
     "model.ckpt",
     "calibrated.ckpt",
     "report.html",
@@ -22,6 +24,8 @@ _RESULTS = (
     "config.yaml",
     "figures/*.svg",
 )
+# Users have folders of these names too. They are a run's only beside its `electrodes.csv`.
+_BY_RECORDING = ("annotations/*.txt", "bad_channels/*.tsv")
 
 
 @contextmanager
@@ -38,6 +42,8 @@ def claim(
         raise InputError(f"out={out} is a file. Give a folder.")
     if data and Path(str(data)).expanduser().resolve() in _results_in(out.resolve()):
         raise InputError(f"data.root={data} has the name of a result in out. Choose a new out.")
+    if (theirs := _matching(out, _BY_RECORDING)) and not (out / "electrodes.csv").is_file():
+        raise InputError(f"out={out} holds {theirs[0]}, which no run wrote. Choose a new out.")
     out.mkdir(parents=True, exist_ok=True)
     lock, staging = FileLock(out / ".lock"), out / ".unfinished"
     try:
@@ -68,7 +74,13 @@ def claim(
 
 
 def _results_in(folder: Path) -> list[Path]:
-    return [path for pattern in _RESULTS for path in sorted(folder.glob(pattern)) if path.is_file()]
+    found = _matching(folder, _RESULTS + _BY_RECORDING)
+    copies = (path.with_suffix(".png") for path in found if path.suffix == ".svg")
+    return found + [path for path in copies if path.is_file()]
+
+
+def _matching(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    return [path for pattern in patterns for path in sorted(folder.glob(pattern)) if path.is_file()]
 
 
 def _publish(staging: Path, out: Path, keep: Path | None) -> None:

@@ -6,7 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from omegaconf import OmegaConf
+
 from dci_torch.data.corrupt import Corruption
+from dci_torch.decoding.headset import Headset
 from dci_torch.decoding.recipe import MODELS, Recipe
 from dci_torch.errors import InputError, build, check_choice, listing
 from dci_torch.features.conditioning import Preprocess
@@ -25,12 +28,15 @@ def make(section: str, kind: Callable[..., T], options: Settings) -> T:
     return build(section, {**options, "name": section}, {section: kind})
 
 
+def as_text(settings: Settings) -> str:
+    return OmegaConf.to_yaml(dict(settings))
+
+
 def make_recipe(settings: Settings) -> Recipe:
     model = dict(settings["model"])
     check_choice("model", model["name"], MODELS)
     takes = inspect.signature(MODELS[model["name"]]).parameters
-    if model["name"] == "robust":
-        del model["n_channels"]
+    headset = None
     if "neighbours" in takes:
         model["neighbours"] = settings["neighbours"]
     if "selector" in takes:
@@ -39,8 +45,14 @@ def make_recipe(settings: Settings) -> Recipe:
                 f"model={model['name']} needs selector=NAME. Choose from: {listing(SELECTORS, 30)}."
             )
         model["selector"] = settings["selector"]
+    elif model["name"] == "robust":
+        given = {"selector": settings.get("selector"), "n_channels": model.pop("n_channels", None)}
+        given = {name: value for name, value in given.items() if value is not None}
+        headset = Headset(**given) if given else None
     elif settings.get("selector"):
-        raise InputError(f"model={model['name']} takes no selector. Add model=static.")
+        raise InputError(
+            f"model={model['name']} takes no selector. Add model=static, or use model=robust."
+        )
     return Recipe(
         model,
         settings["features"],
@@ -51,6 +63,7 @@ def make_recipe(settings: Settings) -> Recipe:
         settings["recentre"],
         settings["seed"],
         make("calibration", Calibration, settings["calibration"]),
+        headset,
     )
 
 

@@ -15,6 +15,7 @@ from dci_torch.data.recording import Recording
 from dci_torch.data.scales import scale_warning, share_units
 from dci_torch.data.selection import spell_classes_as
 from dci_torch.decoding import checkpoint
+from dci_torch.decoding.extraction import extract
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.profiles import (
     Profiles,
@@ -40,7 +41,8 @@ POOLED = ""
 class Decoder:
     """`models` has one entry, `POOLED`, or one for each subject.
 
-    `input_channels` and `input_sfreq` are those of the first training recording, as it was read.
+    `input_channels` and `input_sfreq` are those of the first training recording, as it was read;
+    a model for a few channels lists only those.
     `training` holds plain facts about the training data; it is empty for checkpoint format 1.
     `profiles` adapt the models to calibrated people. If the models were trained for that,
     `fallbacks` are those for everyone else.
@@ -168,7 +170,17 @@ class Decoder:
         study = self.study([_as_recording(recording, subject)])
         for caution in self.cautions(study):
             warnings.warn(caution, stacklevel=2)
-        return self.decide(self._extract(study, study.windows), study.windows)
+        return self.evaluate(study)
+
+    def evaluate(self, study: Study, **options: Any) -> Result:
+        """Decide every window of what the method `study` gave. The options are `extract`'s."""
+        for subject in study.windows["subject"].unique():
+            self.model_for(subject)
+        described, parts = extract(study, self.front, device=self.device, **options), []
+        for own in self.batches(study.windows):
+            rows = own.index.tolist() if self.per_subject else slice(None)
+            parts.append(self.decide({name: part[rows] for name, part in described.items()}, own))
+        return Result.join(parts).of_files(study.recordings)
 
     def calibrate(self, recordings: Any) -> "Decoder":
         """A new decoder, adapted to the people in some short labelled recordings of all states."""
@@ -176,16 +188,14 @@ class Decoder:
             raise InputError(f"This model was trained with one label for each person. {ONE_LABEL}")
         if self.recentre:
             raise InputError("A model with recentre=true takes no calibration. Train without it.")
-        given = recordings if isinstance(recordings, list | tuple) else [recordings]
-        if not given:
+        if not (given := as_recordings(recordings)):
             raise InputError("There are no recordings to calibrate by. Give at least one.")
-        study = self.study(
-            [_as_recording(own, None, f"recording {n + 1}") for n, own in enumerate(given)]
-        )
+        study = self.study(given)
         windows = usable_calibration(study.windows, self.classes)
         for caution in calibration_cautions(windows, self.classes):
             warnings.warn(caution, stacklevel=2)
-        adapted = self.with_people(self._extract(study, windows)["features"], windows)
+        described = extract(replace(study, windows=windows), self.front, device=self.device)
+        adapted = self.with_people(described["features"], windows)
         seen = [*self.training.get("fingerprints", []), *fingerprints(windows, study.probes)]
         return replace(adapted, training=self.training | {"fingerprints": seen})
 
@@ -199,16 +209,11 @@ class Decoder:
             profiles[who] = model.profile(features[rows[known]], labels[known])
         return replace(self, profiles=profiles)
 
-    def _extract(self, study: Study, windows: pd.DataFrame) -> Tensors:
-        parts = [
-            self.front.extract(
-                study.recordings[source], own["first"].to_numpy(), device=self.device
-            )
-            for source, own in windows.groupby("source")
-        ]
-        if len(parts) == 1:
-            return parts[0]  # a night's features are too large to copy needlessly
-        return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+
+def as_recordings(given: Any) -> list[Recording]:
+    """One or several `Recording`s, or MNE `Raw` or `Epochs` objects."""
+    several = given if isinstance(given, list | tuple) else [given]
+    return [_as_recording(own, None, f"recording {n + 1}") for n, own in enumerate(several)]
 
 
 def _as_recording(given: Any, subject: str | None, name: str = "recording") -> Recording:

@@ -1,7 +1,7 @@
 """All that a user chooses about a model, before there are data."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from dci_torch.data.channels import left_and_mirrored
 from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.headset import Headset
 from dci_torch.errors import (
     InputError,
     Spec,
@@ -20,6 +21,7 @@ from dci_torch.errors import (
     split_spec,
 )
 from dci_torch.features.conditioning import Preprocess
+from dci_torch.features.statistics import Statistics
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.cap import CapClassifier
 from dci_torch.models.dag import DAGClassifier
@@ -28,6 +30,7 @@ from dci_torch.models.robust import RobustClassifier
 from dci_torch.models.screening import ScreeningClassifier
 from dci_torch.models.static import StaticClassifier
 from dci_torch.models.temko import TemkoClassifier
+from dci_torch.selectors import make_selector
 from dci_torch.studies.calibration import Calibration
 from dci_torch.studies.groups import RULES, find_channels, make_groups
 from dci_torch.studies.study import Study
@@ -52,6 +55,7 @@ class Recipe:
     later windows, though not at their labels. `calibration` adapts to each person by their first
     seconds of each state, which are then not scored. `model` may also be an unfitted classifier,
     which takes channels as indices and cannot be saved unless its kind is in `MODELS`.
+    A `headset` narrows the cap to a few channels before the model is fitted.
     """
 
     model: Spec | ChannelClassifier = "robust"
@@ -63,6 +67,7 @@ class Recipe:
     recentre: bool = False
     seed: int = 0
     calibration: Calibration = field(default_factory=Calibration)
+    headset: Headset | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, ChannelClassifier):
@@ -104,6 +109,22 @@ class Recipe:
         return FrontEnd(
             study.channels, study.sfreq, members, features, self.windows, self.preprocess, whole_cap
         )
+
+    def headset_on(self, front: FrontEnd) -> Headset | None:
+        """The headset, checked against the cap, and with indices for channel names."""
+        if self.headset is None:
+            return None
+        if "selector" in self._new_model(front.channels).get_params():
+            raise InputError(f"model={self.name} selects its channels itself. Use model=robust.")
+        selector = _with_indices("selector", self.headset.selector, front.channels)
+        if selector["name"] != "manual":
+            check_count("model.n_channels", self.headset.n_channels, most=len(front.channels))
+        return replace(self.headset, selector=selector)
+
+    def statistics(self, front: FrontEnd) -> Statistics | None:
+        """What describes the signal for any selector. Raise if an option is impossible."""
+        own, headset = getattr(self.make_model(front), "statistics", None), self.headset_on(front)
+        return make_selector(headset.selector).statistics if headset else own
 
     def make_model(self, front: FrontEnd, memory: str | None = None) -> ChannelClassifier:
         """An unfitted model, with its options checked."""

@@ -1,15 +1,25 @@
 """The decisions of a run, and their scores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 
+from dci_torch.data.recording import Recording
+from dci_torch.decoding.electrodes import (
+    BAD_SHARE,
+    Electrodes,
+    FileNames,
+    file_names,
+    which_recording,
+)
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.scores import detection_scores, positive_class, verdicts, window_scores
+from dci_torch.decoding.spells import spells
 from dci_torch.models.base import UNDECIDED, Explanation
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
@@ -26,6 +36,8 @@ class Result:
     `chosen` and `distrusted` are (n_windows, n_channels) booleans. `positive` names the class
     that AUC, sensitivity and specificity are about; see `positive_class` for its default.
     `reasons` is (n_windows, n_channels), with the `Reason` of each distrusted channel and else 0.
+    After cross-validation, `importance` is the content of `importance.csv`, and `subsets` has the
+    channels of each fold if a static selector chose them.
     """
 
     table: pd.DataFrame
@@ -36,6 +48,9 @@ class Result:
     seconds: float = 0.0
     positive: str | None = None
     reasons: np.ndarray | None = None
+    importance: pd.DataFrame | None = None
+    subsets: tuple[tuple[str, ...], ...] = ()
+    names_in_files: FileNames = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(
@@ -79,7 +94,25 @@ class Result:
             classes,
             sum(part.seconds for part in parts),
             reasons=np.concatenate([part.why_distrusted for part in parts])[order],
+            subsets=tuple(subset for part in parts for subset in part.subsets),
         )
+
+    def of_files(self, recordings: Sequence[Recording]) -> "Result":
+        return replace(self, names_in_files=file_names(recordings))
+
+    def widened(self, channels: tuple[str, ...], defects: np.ndarray) -> "Result":
+        """On more `channels`, of which only the defects are known.
+
+        defects: (n, len(channels)) `Reason`s, with a row for each value of the table's index.
+        """
+        if channels == self.channels:
+            return self
+        own, reasons = [channels.index(name) for name in self.channels], defects[self.table.index]
+        chosen = np.zeros(reasons.shape, bool)
+        chosen[:, own], reasons[:, own] = self.chosen, self.why_distrusted
+        table = self.table.assign(distrusted=[" ".join(np.array(channels)[r > 0]) for r in reasons])
+        masks = {"chosen": chosen, "distrusted": reasons > 0, "reasons": reasons}
+        return replace(self, table=table, channels=channels, **masks)
 
     def with_classes(self, classes: Sequence[str]) -> "Result":
         """A class that the model never met has the probability 0."""
@@ -102,6 +135,25 @@ class Result:
     def why_distrusted(self) -> np.ndarray:
         """`reasons`, also for a result that was made without them."""
         return self.distrusted * Reason.UNLIKE if self.reasons is None else self.reasons
+
+    @cached_property
+    def electrodes(self) -> Electrodes:
+        return Electrodes.of(
+            self.table["recording"], self.why_distrusted, self.channels, self.names_in_files
+        )
+
+    def bad_channels(self, recording: Any = None, share: float = BAD_SHARE) -> list[str]:
+        """For `raw.info["bads"]`: those distrusted in at least `share` of the windows.
+
+        `recording` is a name or a `Recording`, and can be left out if there is only one.
+        """
+        return self.electrodes.bad_channels(recording, share)
+
+    def to_annotations(self, recording: Any = None) -> mne.Annotations:
+        """The predicted states for `raw.set_annotations`, merged as `spells` describes."""
+        names = self.table["recording"]
+        own = spells(self.table[names == which_recording(recording, list(names.unique()))])
+        return mne.Annotations(own["onset"], own["duration"], own["state"].tolist())
 
     @property
     def detected(self) -> str | None:
@@ -135,8 +187,8 @@ class Result:
     def recordings(self) -> pd.DataFrame:
         """The content of `recordings.csv`: one verdict each, and the seconds in each state."""
         recordings = self.table.groupby("recording", sort=False)
-        spells = [_seconds_in_states(own).rename(name) for name, own in recordings]
-        seconds = pd.DataFrame(spells).reindex(columns=[*self.classes, UNDECIDED]).fillna(0.0)
+        sums = [spells(own).groupby("state")["duration"].sum().rename(n) for n, own in recordings]
+        seconds = pd.DataFrame(sums).reindex(columns=[*self.classes, UNDECIDED]).fillna(0.0)
         return (
             recordings[["subject", "session"]]
             .first()
@@ -194,15 +246,6 @@ def _summary(pooled: float, folds: pd.Series) -> dict[str, Any]:
         "std": plain(folds.std(ddof=0)),
         "folds": [plain(value) for value in folds],
     }
-
-
-def _seconds_in_states(windows: pd.DataFrame) -> pd.Series:
-    """Of one recording. A moment in several windows goes to the one centred nearest to it."""
-    start, stop = windows["start"].to_numpy(), windows["stop"].to_numpy()
-    centres = (start + stop) / 2
-    borders = np.r_[-np.inf, (centres[1:] + centres[:-1]) / 2, np.inf]
-    seconds = np.minimum(stop, borders[1:]) - np.maximum(start, borders[:-1])
-    return pd.Series(seconds).groupby(windows["predicted"].to_numpy()).sum()
 
 
 def channel_masks(why: Explanation, dead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -58,9 +58,7 @@ class Benchmark:
                 "experiment.rivals=[band_forest]."
             )
 
-    def run(
-        self, make: Callable[[list[str]], Lab], folder: Path, dry_run: bool = False
-    ) -> list[Section]:
+    def run(self, make: Callable[[list[str]], Lab], dry_run: bool = False) -> list[Section]:
         """`make` loads a task, given its overrides."""
         tasks = read_tasks(
             Path(str(self.tasks)).expanduser(), Path(self.root).expanduser() if self.root else None

@@ -14,8 +14,9 @@ from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, check_count
 from dci_torch.experiments.lab import Lab, Outcome, check_list
 from dci_torch.neighbours import METRICS
-from dci_torch.report.figures import plot_channel_shares, plot_curves
+from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
+from dci_torch.report.scalp import plot_channel_shares
 from dci_torch.studies.study import Study
 
 _FEATURES = ("rhythms", "wavelet")

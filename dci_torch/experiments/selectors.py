@@ -1,14 +1,15 @@
 """All channel selectors under one protocol."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from dci_torch.decoding.headset import Headset
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import (
     InputError,
@@ -57,6 +58,7 @@ class Selectors:
     the DCI paper. All methods get the robust rule's smoothing. `random` is the mean of `draws`.
     Empty `sizes` or `thresholds` switch those curves off. `band` is for the selectors that have
     one. With `share_votes`, methods reuse each other's work, and their seconds do not compare.
+    With `classifier` "robust", the default model is trained on each static selector's channels.
     """
 
     methods: Sequence[str] | None = None
@@ -68,6 +70,7 @@ class Selectors:
     draws: int = 10
     share_votes: bool = False
     without: Sequence[str] = ()
+    classifier: str = "static"
 
     def __post_init__(self) -> None:
         check_list("methods", self.methods or METHODS, partial(check_choice, choices=METHODS))
@@ -79,6 +82,7 @@ class Selectors:
         Statistics.of(self.band, "experiment.band")
         check_count("experiment.draws", self.draws, most=1000)
         check_flag("experiment.share_votes", self.share_votes)
+        check_choice("experiment.classifier", self.classifier, ("static", "robust"))
 
     def __call__(self, lab: Lab) -> list[Section]:
         asked = self.methods or [name for name in METHODS if name != "manual" or self.channels]
@@ -110,12 +114,13 @@ class Selectors:
     def _about(self, lab: Lab) -> list[str]:
         shared = ", and without the votes that an earlier method had computed" * self.share_votes
         band = f" Selectors with a band use {self.band[0]}–{self.band[1]} Hz." if self.band else ""
+        judged = " The default model classifies each subset." * (self.classifier == "robust")
         return [
             f"All methods share the folds, and smoothing over {lab.smoothing} windows. Channels "
             "are those behind a decision, on average; robust, paper, its competence rules and "
             "temko read all to choose them. Seconds cover fitting and deciding in all folds, "
             f"without features{shared}. Stability is the Jaccard index of the channels' use "
-            f"between folds.{band}",
+            f"between folds.{band}{judged}",
             "Each p is from Wilcoxon's test over subjects, with Holm's correction within its "
             f"column. random is the mean of {self.draws} draws in each fold. A method beats it "
             f"if it gains with p < {SIGNIFICANCE}, and perhaps does if that holds only "
@@ -147,7 +152,7 @@ class Selectors:
         return [Section("Accuracy against subset size", figures=figures, folded=[points])]
 
     def _front(self, lab: Lab) -> Section:
-        recipe = self._recipe(lab, "pareto_swarm", 1)
+        recipe = replace(self, classifier="static")._recipe(lab, "pareto_swarm", 1)
         measure = partial(swarm_front, lab, recipe)
         table = pd.DataFrame(lab.remember("the swarm's front", (recipe, lab.split), measure))
         about = (
@@ -162,21 +167,28 @@ class Selectors:
         )
 
     def _recipe(self, lab: Lab, name: str, size: int, **options: float) -> Recipe:
-        features = None if lab.recipe.name == "robust" else lab.recipe.features
+        own_headset, lab = (
+            lab.recipe.headset,
+            replace(lab, recipe=replace(lab.recipe, headset=None)),
+        )
+        # The other models cannot read covariances of the whole cap.
+        features = None if lab.recipe.front_end(lab.runner.study).whole_cap else lab.recipe.features
         if name in _DYNAMIC:
             model, own = _DYNAMIC[name]
             features = features if model in ("dag", "screening", "temko") else None
             return lab.method(model, features, None, smoothing=lab.smoothing, **own, **options)
-        selector: object = {"all_channels": None, "de_groups": "de"}.get(name, name)
+        selector: Any = {"all_channels": None, "de_groups": "de"}.get(name, name)
         if name == "manual":
             selector = {"name": name, "channels": self.channels}
-        users = split_spec(lab.recipe.model)[1].get("selector")
+        users = own_headset.selector if own_headset else _selector_of(lab.recipe)
         if options:
             selector = {"name": name, **options}
         elif users and split_spec(users)[0] == selector:
             selector = users
         elif _has_band(name):
             selector = {"name": name, "band": self.band}
+        if self.classifier == "robust" and name != "de_groups":
+            return replace(lab.method("robust"), headset=selector and Headset(selector, size))
         groups = "grid" if name == "de_groups" else "single"
         return lab.method(
             "static", features, groups, selector=selector, n_channels=size, smoothing=lab.smoothing
@@ -192,6 +204,10 @@ class Selectors:
         return {
             f"size {size}": self._recipe(lab, name, size) for size in self.sizes if size <= most
         }
+
+
+def _selector_of(recipe: Recipe) -> Any:
+    return recipe.model.get("selector") if isinstance(recipe.model, Mapping) else None
 
 
 def _check_optional(option: str, values: Any, check: Callable[[str, Any], None]) -> None:

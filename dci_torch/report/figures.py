@@ -2,20 +2,14 @@
 
 import math
 
-import mne
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from dci_torch.data.channels import locate, placed_info
 from dci_torch.decoding.result import Result
 from dci_torch.models.base import UNDECIDED
 from dci_torch.report.style import FAINT, INK, PALETTE, SHADES, colours, short, styled
-
-_FEWEST_FOR_MAP = 5
-# Centre and radius in metres. The head frame's origin is not the centre of the cap.
-_HEAD = (0, 0.015, 0.02, 0.1)
 
 
 @styled
@@ -42,11 +36,19 @@ def plot_confusion(result: Result) -> Figure:
 
 @styled
 def plot_subjects(result: Result) -> Figure:
-    """Each subject's accuracy, with the chance level."""
+    """Each subject's accuracy, with the chance level. Where each has one class, in its colour."""
     scores = result.by_subject
     figure = Figure((min(11, 3.2 + 0.16 * len(scores)), 2.9), layout="constrained")
     axes = figure.subplots()
-    axes.bar(range(len(scores)), scores, color=PALETTE[0])
+    places, shades = np.arange(len(scores)), colours(result.classes)
+    groups: list[tuple[str | None, str, np.ndarray]] = [(None, PALETTE[0], places)]
+    if result.people is not None:
+        labels = result.people["label"].reindex(scores.index)
+        groups = [(short(own, 18), shades[own], places[labels == own]) for own in labels.unique()]
+    for name, colour, own in groups:
+        axes.bar(own, scores.iloc[own], color=colour, label=name)
+        # A dot on each bar keeps a score of 0% from looking like none.
+        axes.plot(own, scores.iloc[own], "o", color=colour, markersize=4, clip_on=False, zorder=3)
     chance = result.metrics["chance"]["pooled"]
     axes.axhline(chance, color=INK, linestyle="--", linewidth=1, label="chance")
     every = math.ceil(len(scores) / 60)
@@ -54,70 +56,7 @@ def plot_subjects(result: Result) -> Figure:
     axes.set_xticks(range(0, len(scores), every), names, rotation=90, fontsize=7)
     axes.set(ylabel="Accuracy", ylim=(0, 1), xlim=(-0.8, len(scores) - 0.2))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97))
-    return figure
-
-
-def plot_scalp(result: Result, positions: np.ndarray | None = None, best: bool = False) -> Figure:
-    """How often each channel was chosen, or led the `best` group. positions: (n_channels, 3)."""
-    return plot_channel_shares(result.chosen_by_class(best), positions)
-
-
-@styled
-def plot_channel_shares(shares: pd.DataFrame, positions: np.ndarray | None = None) -> Figure:
-    """A map for each row of `shares` (classes, channels), or bars if a position is unknown.
-
-    positions: (n_channels, 3); by default the channels' names give them.
-    """
-    names = list(shares.columns)
-    positions = locate(names) if positions is None else positions
-    distinct = len(np.unique(positions.round(4), axis=0)) == len(names)
-    if len(names) < _FEWEST_FOR_MAP or np.isnan(positions).any() or not distinct:
-        return _bars(shares)
-    info = placed_info(names, positions)
-    across = min(4, len(shares))
-    down = math.ceil(len(shares) / across)
-    figure = Figure((2.5 * across + 1, 2.8 * down), layout="constrained")
-    grid = figure.subplots(down, across, squeeze=False).ravel()
-    for axes in grid:
-        axes.set_axis_off()
-    for axes, (name, row) in zip(grid, shares.iterrows(), strict=False):
-        image, _ = mne.viz.plot_topomap(
-            row.to_numpy(),
-            info,
-            axes=axes,
-            cmap=SHADES,
-            vlim=(0, shares.max(axis=None) or 1),
-            contours=0,
-            sphere=_HEAD,
-            show=False,
-        )
-        top = ", ".join(short(channel, 8) for channel in row[row > 0].nlargest(3).index)
-        axes.set_title(f"{short(name)}\n{top}", fontsize=9)
-    figure.colorbar(
-        image,
-        ax=list(grid),
-        shrink=0.7,
-        format=PercentFormatter(1),
-        label="Windows in which chosen",
-    )
-    return figure
-
-
-def _bars(shares: pd.DataFrame) -> Figure:
-    n_channels = shares.shape[1]
-    figure = Figure(
-        (min(11, 3.5 + 0.15 * n_channels), 1.2 + 1.2 * len(shares)), layout="constrained"
-    )
-    grid = figure.subplots(len(shares), sharex=True, sharey=True, squeeze=False)[:, 0]
-    for axes, (name, colour) in zip(grid, colours(shares.index).items(), strict=True):
-        axes.bar(range(n_channels), shares.loc[name], color=colour, edgecolor=FAINT, linewidth=0.3)
-        axes.set_title(short(name), fontsize=9, loc="left")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    every = math.ceil(n_channels / 64)
-    names = [short(name, 16) for name in shares.columns[::every]]
-    grid[-1].set_xticks(range(0, n_channels, every), names, rotation=90, fontsize=7)
-    figure.supylabel("Windows in which chosen", fontsize=9)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     return figure
 
 

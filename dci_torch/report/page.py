@@ -16,14 +16,17 @@ from matplotlib.figure import Figure
 
 from dci_torch import __version__
 from dci_torch.report.style import styled
-from dci_torch.storage import write_text
+from dci_torch.storage import atomic, write_text
 
 _LIBRARIES = ("torch", "numpy", "scipy", "mne", "scikit-learn", "faiss-cpu", "pytorch-lightning")
+# Pixels along a PNG's longer side, and the fewest to an inch before a figure scrolls sideways.
+_PIXELS, _LEAST_DPI = 1400, 64
 _CSS = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: anywhere; background: #fff }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
 p { max-width: 48rem } img { max-width: 100%; vertical-align: top }
+.figure { display: inline-block; max-width: 100%; vertical-align: top }
 .scroll { overflow-x: auto } summary { cursor: pointer; padding: .15rem 0 }
 table { border-collapse: collapse; font-size: .88rem; margin: .8rem 0; overflow-wrap: normal }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left;
@@ -82,10 +85,19 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 @styled
-def to_svg(figure: Figure) -> str:
+def _save(figure: Figure, folder: Path, name: str, png: bool) -> str:
+    """Write the figure as SVG, and perhaps as PNG too. Return the SVG."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
+        if layout := figure.get_layout_engine():  # once, where each saving would repeat it
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer := io.StringIO(), format="svg", metadata={"Date": None})
+        if png:
+            with atomic(folder / f"{name}.png") as path:
+                dpi = _PIXELS / max(figure.get_size_inches())
+                figure.savefig(path, format="png", dpi=dpi, pil_kwargs={"compress_level": 1})
+    write_text(folder / f"{name}.svg", buffer.getvalue())
     return buffer.getvalue()
 
 
@@ -103,7 +115,8 @@ def write_page(folder: Path, title: str, sections: Iterable[Section], settings: 
     )
 
 
-def _render(section: Section, folder: Path) -> str:
+def _render(section: Section, folder: Path, is_open: bool = True) -> str:
+    """What is folded away gets no PNG: a study's timelines would double the time."""
     parts = [f"<p>{escape(paragraph)}</p>" for paragraph in section.text]
     if section.table is not None:
         with pd.option_context("display.max_colwidth", None):
@@ -113,12 +126,15 @@ def _render(section: Section, folder: Path) -> str:
         if section.name:
             write_csv(section.table, folder / f"{section.name}.csv")
     for name, figure in section.figures.items():
-        write_text(folder / "figures" / f"{name}.svg", svg := to_svg(figure))
-        data = base64.b64encode(svg.encode()).decode()
-        parts.append(f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{data}">')
+        data = base64.b64encode(_save(figure, folder / "figures", name, is_open).encode()).decode()
+        parts.append(
+            f'<div class="figure scroll"><img alt="{escape(name)}" '
+            f'style="min-width: {_LEAST_DPI * figure.get_figwidth():.0f}px" '
+            f'src="data:image/svg+xml;base64,{data}"></div>'
+        )
     if section.code:
         parts.append(f"<pre>{escape(section.code)}</pre>")
     for inner in section.folded:
         opening = f"<details{' open' * inner.is_open}><summary>{escape(inner.title)}</summary>"
-        parts.append(f"{opening}{_render(inner, folder)}</details>")
+        parts.append(f"{opening}{_render(inner, folder, inner.is_open)}</details>")
     return "\n".join(parts)

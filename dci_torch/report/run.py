@@ -3,19 +3,30 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from dci_torch.decoding.result import Result
+from dci_torch.report.channels import channel_sections
 from dci_torch.report.curves import plot_reliability, plot_roc
-from dci_torch.report.figures import plot_confusion, plot_scalp, plot_subjects
+from dci_torch.report.electrodes import electrode_section
+from dci_torch.report.exports import write_annotations, write_electrodes
+from dci_torch.report.figures import plot_confusion, plot_subjects
 from dci_torch.report.page import Section, write_csv, write_page
 from dci_torch.report.timeline import plot_timeline
 from dci_torch.report.words import score_table, verdict
 from dci_torch.storage import write_text
 from dci_torch.studies.study import Study
+
+_WHO_JUDGES = (
+    "Every model notices missing, flat and railed channels. Only the default model, among the "
+    "channels that it uses, and experiment=quality judge the other reasons."
+)
+_MERGING = (
+    "annotations/ has these states for MNE. A moment in several windows goes to the one centred "
+    "nearest to it, and neighbours with one state are joined."
+)
 
 
 def chance_note(study: Study) -> str:
@@ -36,33 +47,28 @@ def write_report(
     notes: Sequence[str] = (),
     settings: str = "",
     cautions: Sequence[str] = (),
+    more: Sequence[Section] = (),
 ) -> None:
-    """Write `predictions.csv`, `recordings.csv`, `metrics.json`, `report.html` and `figures/`.
+    """Write `report.html`, its `figures/`, the tables and the files for each recording.
 
-    `cautions` stand before the score, and `notes` after it.
+    `cautions` stand before the score, `notes` after it, and `more` sections after those.
     """
     folder = Path(folder)
     write_csv(result.table, folder / "predictions.csv")
     write_csv(result.recordings, folder / "recordings.csv")
-    text = [*verdict(result), *notes]
-    sections = [Section("Warnings", cautions)] if cautions else []
+    write_electrodes(folder, result.electrodes)
+    write_annotations(folder, result)
+    if result.importance is not None:
+        write_csv(result.importance, folder / "importance.csv")
+    text = [*verdict(result), result.electrodes.in_words(), *notes]
+    scores = [Section("Result", text)]
     if result.metrics:
         write_text(folder / "metrics.json", json.dumps(result.metrics, indent=2) + "\n")
-        sections += _score_sections(result, text)
-    else:
-        sections.append(Section("Result", text))
-    if result.chosen.any():
-        about = (
-            f"The share of each {'true' if result.metrics else 'predicted'} class's windows in "
-            "which a channel helped to decide. It shows where the model looked, which is not proof "
-            "of where the brain activity arose."
-        )
-        draw = partial(plot_scalp, result, study.positions if study else None)
-        sections.append(Section("Chosen channels", [about], figures={"scalp": draw()}))
-        if (result.table["best"] != "").any():
-            about = "A sharper view: only the channel that leads each window's best group counts."
-            sections.append(Section("Best channels", [about], figures={"best": draw(best=True)}))
-    sections.append(Section("Timelines", folded=_timelines(result)))
+        scores = _score_sections(result, text)
+    sections = [Section("Warnings", cautions)] if cautions else []
+    sections += [scores[0], *more, electrode_section(result.electrodes, _WHO_JUDGES)]
+    sections += [*channel_sections(result, study.positions if study else None), *scores[1:]]
+    sections.append(Section("Timelines", [_MERGING], folded=_timelines(result)))
     sections += [data_section(study)] if study else []
     write_page(folder, "EEG classification report", sections, settings)
 

@@ -14,7 +14,12 @@ PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#F0E442"),
     *("#332288", "#882255", "#44AA99", "#999933", "#AA4499", "#88CCEE"),
 )
-ALARM, INK, FAINT = "#D55E00", "#333333", "#BBBBBB"
+# States have no red or orange, which would pass for the alarm of a distrusted channel.
+_STATES = (
+    *("#0072B2", "#E3CF3B", "#009E73", "#332288", "#56B4E9", "#B79CE0"),
+    *("#999933", "#A6DBA0", "#7B3FA0", "#11552B", "#44AA99", "#C6E2F5"),
+)
+ALARM, INK, FAINT = "#D7191C", "#333333", "#BBBBBB"
 SHADES = "Blues"
 _SETTINGS: Any = {
     "font.size": 9,
@@ -28,7 +33,7 @@ _SETTINGS: Any = {
 
 
 def colours(names: Sequence[str]) -> dict[str, str]:
-    return {name: PALETTE[index % len(PALETTE)] for index, name in enumerate(names)}
+    return {name: _STATES[index % len(_STATES)] for index, name in enumerate(names)}
 
 
 def styled(draw: Callable[P, T]) -> Callable[P, T]:

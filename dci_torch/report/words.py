@@ -23,10 +23,6 @@ _PROVES = {
     "subjects": "split=subjects tests subjects whom the model never saw. If each person has one "
     "name, it shows how the model does on a new person, with the same equipment and task.",
 }
-STORED_MODEL = (
-    "A stored model decided these recordings. The score is a fair test only if they were not among "
-    "its training data."
-)
 _NAMES = {
     "subject_accuracy": "Accuracy over subjects",
     "subject_auc": "AUC over subjects",

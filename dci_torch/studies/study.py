@@ -28,10 +28,7 @@ class Study:
         cls, recordings: Sequence[Recording], windowing: Windowing, sfreq: float | None = None
     ) -> "Study":
         """For training: the channels that all recordings have, at `sfreq` or the lowest rate."""
-        if not recordings:
-            raise InputError("There are no recordings. Give at least one.")
-        if twice := [name for name, n in Counter(r.name for r in recordings).items() if n > 1]:
-            raise InputError(f"Two recordings are called {listing(twice)}. Give each its own name.")
+        check_names(recordings)
         counts = Counter(name for recording in recordings for name in recording.channels)
         usual = [name for name, count in counts.items() if 2 * count >= len(recordings)]
         try_each(
@@ -136,6 +133,13 @@ class Study:
             for note in notes:
                 names[note].append(recording.name)
         return [f"{listing(own, 2)}: {note}." for note, own in names.items()]
+
+
+def check_names(recordings: Sequence[Recording]) -> None:
+    if not recordings:
+        raise InputError("There are no recordings. Give at least one.")
+    if twice := [name for name, n in Counter(r.name for r in recordings).items() if n > 1]:
+        raise InputError(f"Two recordings are called {listing(twice)}. Give each its own name.")
 
 
 def _check_channels(recording: Recording, wanted: Sequence[str], share: float) -> None:

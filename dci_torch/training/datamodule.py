@@ -1,5 +1,7 @@
 """A study's features, served to Lightning."""
 
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +11,11 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor
 from torch.utils.data import DataLoader
-from tqdm import tqdm
 
 from dci_torch.data.corrupt import Corruption
+from dci_torch.decoding.extraction import extract
 from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
+from dci_torch.decoding.headset import band_powers, take_channels
 from dci_torch.features.statistics import Statistics
 from dci_torch.storage import Tensors
 from dci_torch.studies.study import Study
@@ -38,39 +41,40 @@ class WindowData(pl.LightningDataModule):
         self.described: Tensors = {}
         self._batches: list[pd.DataFrame] = []
         self._statistics: dict[Statistics, Tensors] = {}
-        self._served_statistics: Tensors = {}
+        self.signal: Tensors = {}
 
     def extract(self, describe: Describe | None = None, device: torch.device = CPU) -> Tensors:
         """`FrontEnd.extract` over all recordings."""
-        whole: Tensors = {}
-        windows = self.study.windows
-        bar = tqdm(
-            windows.groupby("source").indices.items(),
-            "Features",
-            leave=False,
-            unit="recording",
-            disable=None if self.progress else True,
+        return extract(
+            self.study, self.front, describe, device, self.corruption, self.cache, self.progress
         )
-        for source, rows in bar:
-            recording = self.study.recordings[source]
-            recording = self.corruption(recording) if self.corruption else recording
-            firsts = windows["first"].to_numpy()[rows]
-            parts = self.front.extract(recording, firsts, describe, device, self.cache)
-            if len(rows) == len(windows):
-                return parts  # a night's features are too large to copy needlessly
-            for name, part in parts.items():
-                if name not in whole:
-                    whole[name] = part.new_empty(len(windows), *part.shape[1:])
-                whole[name][rows] = part
-        return whole
+
+    def narrowed(self, front: FrontEnd, device: torch.device) -> "WindowData":
+        """The same windows, for a front end that has some of the channels."""
+        if front == self.front:
+            return self
+        data = WindowData(self.study, front, self.corruption, self.cache, self.progress)
+        data.described = take_channels(self.described, self.front, front) or data.extract(
+            None, device
+        )
+        return data
+
+    @cached_property
+    def by_channel(self) -> Tensor:
+        """(n_windows, n_channels, n_features) of each channel by itself; NaN where dead."""
+        if self.front.whole_cap:
+            return band_powers(self.described["features"], self.front.reference)
+        if self.front.feature.grouped:
+            front = replace(self.front, features="rhythms")
+            return WindowData(self.study, front, self.corruption, self.cache).extract()["features"]
+        return self.described["features"]
 
     def prepare(self, device: torch.device, statistics: Statistics | bool | None = None) -> None:
         """Extract the features, and any `statistics` to serve too. True means the unfiltered."""
-        device = device if device.type == "cuda" else CPU  # MPS has no eigh
         if not self.described:
             self.described = self.extract(device=device)
         wanted = Statistics() if statistics is True else statistics
-        self._served_statistics = self._signal(wanted, device) if wanted else {}
+        self.signal = self._signal(wanted, device) if wanted else {}
 
     def _signal(self, statistics: Statistics, device: torch.device) -> Tensors:
         def describe(windows: Tensor, reasons: Tensor) -> Tensors:
@@ -91,7 +95,7 @@ class WindowData(pl.LightningDataModule):
         everything = len(windows) == len(self.study.windows)
         rows = slice(None) if everything else torch.from_numpy(np.array(windows.index))
         served = {name: self.described[name] for name in ("features", "dead", "reasons")}
-        served |= self._served_statistics
+        served |= self.signal
         return {name: tensor[rows] for name, tensor in served.items()}, windows
 
     def train_dataloader(self) -> DataLoader:

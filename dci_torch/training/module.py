@@ -10,11 +10,10 @@ from typing import Any
 
 import pandas as pd
 import pytorch_lightning as pl
-import torch
-from pytorch_lightning.accelerators import AcceleratorRegistry
 from pytorch_lightning.loggers import CSVLogger
 from pytorch_lightning.plugins import TorchCheckpointIO
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from sklearn.base import clone
 from torch import nn
 from tqdm import tqdm
 
@@ -22,19 +21,28 @@ from dci_torch.decoding import checkpoint
 from dci_torch.decoding.decoder import POOLED, Decoder
 from dci_torch.decoding.fitting import fit_model
 from dci_torch.decoding.result import Result
-from dci_torch.errors import InputError, check_choice
+from dci_torch.errors import InputError
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
+from dci_torch.training.devices import find_device
 
 Batch = tuple[Tensors, pd.DataFrame]
 
 
 class DecoderModule(pl.LightningModule):
-    """Each training step fits a copy of `template` to its batch, in closed form."""
+    """Each training step fits a copy of `template` to its batch, in closed form.
 
-    def __init__(self, decoder: Decoder, template: ChannelClassifier | None = None) -> None:
+    `pinned` has, under a model's key in the decoder, options that replace the template's.
+    """
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        template: ChannelClassifier | None = None,
+        pinned: dict[str, dict[str, Any]] | None = None,
+    ) -> None:
         super().__init__()
-        self.decoder, self.template = decoder, template
+        self.decoder, self.template, self.pinned = decoder, template, pinned or {}
         self.results: list[Result] = []
         self.networks = nn.ModuleList(
             model.network_ for model in (*decoder.models.values(), *decoder.fallbacks.values())
@@ -48,7 +56,8 @@ class DecoderModule(pl.LightningModule):
         subject = windows["subject"].iloc[0] if self.decoder.per_subject else POOLED
         try:
             assert self.template is not None
-            model = fit_model(self.template, self.decoder, described, windows)
+            template = clone(self.template).set_params(**self.pinned.get(subject, {}))
+            model = fit_model(template, self.decoder, described, windows)
         except InputError as error:
             raise InputError(f"Subject {subject}: {error}" if subject else str(error)) from None
         self.decoder.models[subject] = model
@@ -104,18 +113,9 @@ def quiet_lightning() -> Iterator[None]:
 def make_trainer(
     accelerator: str, logger: CSVLogger | None = None, bar: tqdm | None = None
 ) -> pl.Trainer:
-    check_choice("trainer.accelerator", accelerator, ("auto", "cpu", "gpu", "cuda", "mps"))
-    if accelerator == "auto":  # Lightning's would take Apple's MPS, which lacks operations we use
-        accelerator = "cuda" if torch.cuda.is_available() else "cpu"
-    kinds = ["cuda", "mps"] if accelerator == "gpu" else [accelerator]
-    if not any(AcceleratorRegistry[kind]["accelerator"].is_available() for kind in kinds):
-        raise InputError(
-            f"trainer.accelerator={accelerator}, and torch finds no such GPU. "
-            "Use trainer.accelerator=cpu, or install a build of torch for your GPU."
-        )
     with quiet_lightning():
         return pl.Trainer(
-            accelerator=accelerator,
+            accelerator=find_device(accelerator).type,
             devices=1,
             max_epochs=1,
             logger=logger or False,

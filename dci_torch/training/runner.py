@@ -1,10 +1,8 @@
 """Cross-validation, final fitting and evaluation of one study."""
 
 import time
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,28 +12,24 @@ from pytorch_lightning.loggers import CSVLogger
 from tqdm import tqdm
 
 from dci_torch.data.corrupt import Corruption
-from dci_torch.data.recording import Recording
 from dci_torch.data.scales import unit_facts
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.headset import pin_static, static_channels, with_reference
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
-from dci_torch.decoding.scores import positive_class
-from dci_torch.errors import InputError, listing
 from dci_torch.features.statistics import Statistics
-from dci_torch.models.base import UNDECIDED, ChannelClassifier
+from dci_torch.models.base import ChannelClassifier
+from dci_torch.models.static import StaticClassifier
 from dci_torch.studies.calibration import Calibration
-from dci_torch.studies.cautions import (
-    copy_cautions,
-    recentred_fold_cautions,
-    recentring_cautions,
-    split_cautions,
-)
 from dci_torch.studies.fingerprints import fingerprints
 from dci_torch.studies.splits import Split, subject_labels, trainable
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import unbroken_runs
+from dci_torch.training.checks import check_run, of_tested, run_cautions
 from dci_torch.training.datamodule import WindowData
+from dci_torch.training.devices import find_device
+from dci_torch.training.importance import channel_importance
 from dci_torch.training.module import DecoderModule, make_trainer, quiet_lightning
 
 # Sets of features that stay in memory, for experiments that alternate between a few.
@@ -55,7 +49,7 @@ class Runner:
     _data: dict[str, WindowData] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        self.device = make_trainer(self.accelerator).strategy.root_device
+        self.device = find_device(self.accelerator)
 
     def data(
         self,
@@ -72,41 +66,10 @@ class Runner:
         return data
 
     def check(self, recipe: Recipe, split: Split) -> None:
-        """Raise now if the data are too few for the run."""
-        self.study.check_trainable()
-        if UNDECIDED in self.study.classes:
-            raise InputError(
-                f"The label `{UNDECIDED}` is kept for windows without a decision. Rename it."
-            )
-        windows = self.study.windows
-        if recipe.per_subject:
-            _check_own_classes(windows[trainable(windows)], "per_subject=true")
-        if recipe.per_subject and split.name == "subjects":
-            raise InputError(
-                "per_subject=true has no model for a held-out subject. "
-                "Use split=blocks or split=sessions."
-            )
-        recipe.calibration.check(windows, recipe.windows)
-        spent = recipe.calibration.mark(windows)["spent"].to_numpy()
-        for fold, (train, test) in enumerate(split(windows)):
-            train, where = train[~spent[train]], f"split={split.name}: fold {fold + 1}"
-            if windows["label"].iloc[train].nunique() < 2:
-                raise InputError(
-                    f"{where} would train on one class only. "
-                    "Use another split, or add recordings of the other classes."
-                )
-            if recipe.per_subject:
-                _check_own_classes(windows.iloc[_of_tested(windows, train, test)], where)
+        check_run(self.study, recipe, split)
 
     def cautions(self, recipe: Recipe, split: Split) -> list[str]:
-        """What could make the run's score mislead. Raise if `recentre` cannot work at all."""
-        study = self.study
-        found = split_cautions(study, split) + copy_cautions(study)
-        found += recipe.calibration.check(study.windows, recipe.windows)
-        if recipe.recentre:
-            found += recentring_cautions(study.windows, study.classes)
-            found += recentred_fold_cautions(study.windows, split)
-        return found
+        return run_cautions(self.study, recipe, split)
 
     def fit(
         self,
@@ -118,18 +81,22 @@ class Runner:
         """Fit on all labelled windows. `split` shapes the inner folds."""
         rows, front = np.flatnonzero(trainable(self.study.windows)), recipe.front_end(self.study)
         with self._bar("Final model", 1) as bar:
-            fit = partial(
-                self._fit,
-                front=front,
-                split=split,
-                rows=rows,
-                bar=bar,
-                damage=_of_training(corruption),
-            )
-            plain = (
-                fit(replace(recipe, calibration=Calibration())).models if recipe.calibration else {}
-            )
-            return fit(recipe, checkpoint=checkpoint, fallbacks=plain)
+            train = training_table(recipe.calibration.mark(self.study.windows), split, rows)
+            data = self._training_data(recipe, front, train, _of_training(corruption))
+            pinned: dict[str, dict[str, Any]] = {}
+            # An average reference needs every channel, whichever a static model then reads.
+            if (
+                _is_static(recipe.make_model(data.front))
+                and front.preprocess.reference != "average"
+            ):
+                chosen: Any = self._fit(recipe, data, train, bar).models
+                narrow, pinned = pin_static(data.front, chosen)
+                data = data.narrowed(narrow, self.device)
+            known: dict[str, Any] = {"training": self._facts(train, data.front)}
+            if recipe.calibration:
+                everything = training_table(Calibration().mark(self.study.windows), split, rows)
+                known["fallbacks"] = self._fit(recipe, data, everything, bar, pinned).models
+            return self._fit(recipe, data, train, bar, pinned, checkpoint, **known)
 
     def cross_validate(
         self,
@@ -150,72 +117,114 @@ class Runner:
         marked = marked.assign(calibrates=marked["calibrates"] & kept)
         folds = [(train[kept[train]], test) for train, test in split(windows)]
         if recipe.per_subject:
-            folds = [(_of_tested(windows, train, test), test) for train, test in folds]
-        signal = getattr(recipe.make_model(front), "statistics", None)
-        self.data(front, statistics=signal)  # before the clock starts
+            folds = [(of_tested(windows, train, test), test) for train, test in folds]
+        self.data(front, statistics=recipe.statistics(front))  # before the clock starts
         parts: list[list[Result]] = [[] for _ in corruptions]
         with self._bar("Folds", len(folds)) as bar:
             tested = [self.data(front, corruption) for corruption in corruptions]
-            for fold, (train, test) in enumerate(folds):
+            for fold, (rows, test) in enumerate(folds):
                 began, decoders = time.perf_counter(), {}
+                train = training_table(recipe.calibration.mark(windows), split, rows)
                 decided = marked.iloc[split.with_lead_in(windows, test)]
-                for own, data, damage in zip(
+                # Calibration windows are decided too, or history would restart with each state.
+                decided = decided.assign(label=decided["label"].mask(decided["spent"], ""))
+                for own, wide, damage in zip(
                     parts, tested, map(_of_training, corruptions), strict=True
                 ):
                     if damage not in decoders:
-                        decoders[damage] = self._fit(recipe, front, split, train, bar, damage)
+                        data = self._training_data(recipe, front, train, damage)
+                        decoders[damage] = self._fit(recipe, data, train, bar)
+                    data = wide.narrowed(decoders[damage].front, self.device)
                     decoder = _calibrated(decoders[damage], data, marked, test)
-                    # Calibration windows are decided too, or history would restart with each state.
-                    unscored = decided.assign(label=decided["label"].mask(decided["spent"], ""))
-                    result = self._predict(decoder, data, unscored, bar).only(test)
+                    result = self._predict(decoder, data, decided, bar).only(test)
+                    result = result.widened(front.channels, wide.described["reasons"].numpy())
+                    result = replace(result, subsets=_subsets(recipe, decoder))
                     own.append(result.in_fold(fold, names, time.perf_counter() - began))
                     if self.logger:
                         self.logger.log_metrics({"fold": fold, "accuracy": own[-1].accuracy})
                 bar.update()
-        return [Result.join(own) for own in parts]
+        return [Result.join(own).of_files(self.study.recordings) for own in parts]
 
-    def evaluate(self, decoder: Decoder, corruption: Corruption | None = None) -> Result:
-        for subject in self.study.windows["subject"].unique():
-            decoder.model_for(subject)
-        data = self.data(decoder.front, corruption)
-        with self._bar("Windows", 1) as bar:
-            return self._predict(decoder, data, self.study.windows, bar)
+    def importance(
+        self, recipe: Recipe, split: Split, corruption: Corruption | None = None
+    ) -> pd.DataFrame:
+        """`channel_importance`, in the folds of `cross_validate`."""
+        windows, front = self.study.windows, recipe.front_end(self.study)
+        counts = (
+            windows["label"].isin(self.study.classes) & ~recipe.calibration.mark(windows)["spent"]
+        )
+        kept = counts.to_numpy()
+        folds = [(train[kept[train]], test[kept[test]]) for train, test in split(windows)]
+        trained, tested = (
+            self.data(front, own).by_channel.numpy()
+            for own in (_of_training(corruption), corruption)
+        )
+        return channel_importance(
+            trained, tested, windows, folds, front.channels, recipe.per_subject
+        )
 
     def _bar(self, title: str, total: int) -> tqdm:
         return tqdm(desc=title, total=total, leave=False, disable=None if self.progress else True)
 
+    def _training_data(
+        self, recipe: Recipe, front: FrontEnd, train: pd.DataFrame, damage: Corruption | None
+    ) -> WindowData:
+        """The features to fit on: of the recipe's headset, as chosen in `train`, or of all."""
+        data = self.data(front, damage, recipe.statistics(front))
+        if not (headset := recipe.headset_on(front)):
+            return data
+        train = train[~train["calibrates"]]
+        rows, signal = train.index.tolist(), data.signal.get("statistics")
+        chosen = headset.choose(
+            data.by_channel[rows],
+            None if signal is None else signal[rows],
+            train,
+            overlap=front.windows.overlap,
+            seed=recipe.seed,
+        )
+        narrow = replace(self.study, channels=with_reference(front, chosen))
+        return data.narrowed(recipe.front_end(narrow), self.device)
+
     def _fit(
         self,
         recipe: Recipe,
-        front: FrontEnd,
-        split: Split,
-        rows: np.ndarray,
+        data: WindowData,
+        train: pd.DataFrame,
         bar: tqdm,
-        damage: Corruption | None,
+        pinned: dict[str, dict[str, Any]] | None = None,
         checkpoint: Path | None = None,
-        fallbacks: dict[str, ChannelClassifier] | None = None,
+        **known: Any,
     ) -> Decoder:
-        """rows: (n_train,) row numbers of the study's windows."""
-        first, windows = self.study.recordings[0], self.study.windows
-        decoder = Decoder(front, first.channels, first.sfreq, recipe.per_subject, recipe.recentre)
-        template = recipe.make_model(front, str(self.memory) if self.memory else None)
-        data = self.data(front, damage, getattr(template, "statistics", None))
-        train = training_table(recipe.calibration.mark(windows), split, rows)
-        decoder.training, decoder.fallbacks = self._facts(train), fallbacks or {}
+        """`pinned` is as `DecoderModule` takes it. `known` are further fields of the decoder."""
+        first, front = self.study.recordings[0], data.front
+        whole = front.channels == self.study.channels
+        inputs = tuple(name for name in first.channels if whole or name in front.channels)
+        decoder = Decoder(front, inputs, first.sfreq, recipe.per_subject, recipe.recentre, **known)
+        # A pinned model is past choosing, and its options may name channels that are gone.
+        source = recipe.front_end(self.study) if pinned else front
+        template = recipe.make_model(source, str(self.memory) if self.memory else None)
+        if pinned:
+            template.set_params(groups=np.array(front.groups))
         trainer = make_trainer(self.accelerator, self.logger, bar)
         with quiet_lightning():
-            trainer.fit(DecoderModule(decoder, template), data.select(decoder.batches(train)))
+            module = DecoderModule(decoder, template, pinned)
+            trainer.fit(module, data.select(decoder.batches(train)))
             if checkpoint:
                 trainer.save_checkpoint(checkpoint, weights_only=True)
         return decoder
 
-    def _facts(self, train: pd.DataFrame) -> dict[str, Any]:
+    def _facts(self, train: pd.DataFrame, front: FrontEnd) -> dict[str, Any]:
         """`Decoder.training`: plain values about the training windows."""
+        study = self.study
+        seen = (
+            study if front.channels == study.channels else replace(study, channels=front.channels)
+        )
         return {
-            "simulated": self.study.simulated,
-            "label_per_person": subject_labels(self.study.windows) is not None,
-            "units": unit_facts(self.study.recordings),
-            "fingerprints": fingerprints(train, self.study.probes),
+            "simulated": study.simulated,
+            "label_per_person": subject_labels(study.windows) is not None,
+            "units": unit_facts(study.recordings),
+            "fingerprints": fingerprints(train, seen.probes),
+            "recorded_channels": list(study.recordings[0].channels),
         }
 
     def _predict(
@@ -246,60 +255,17 @@ def _calibrated(
     return decoder.with_people(data.described["features"][shown.index.tolist()], shown)
 
 
+def _is_static(model: ChannelClassifier) -> bool:
+    return isinstance(model, StaticClassifier) and model.selector is not None
+
+
+def _subsets(recipe: Recipe, decoder: Decoder) -> tuple[tuple[str, ...], ...]:
+    """`Result.subsets` of one fold."""
+    models: list[Any] = list(decoder.models.values())
+    if _is_static(models[0]):
+        return (static_channels(decoder.front, models),)
+    return (decoder.front.channels,) if recipe.headset else ()
+
+
 def _of_training(corruption: Corruption | None) -> Corruption | None:
     return corruption.of_training() if corruption else None
-
-
-def _of_tested(windows: pd.DataFrame, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-    """The rows of train: (n_train,) whose subjects are in test: (n_test,)."""
-    return train[windows["subject"].iloc[train].isin(windows["subject"].iloc[test]).to_numpy()]
-
-
-def _check_own_classes(train: pd.DataFrame, where: str) -> None:
-    counts = train.groupby("subject")["label"].nunique()
-    if lone := counts.index[counts < 2].tolist():
-        raise InputError(
-            f"{where} would train the model of {listing(lone, 4)} on one class only. "
-            "Use per_subject=false, or leave them out with data.subjects."
-        )
-
-
-def _prepare(
-    recordings: Sequence[Recording], recipe: Recipe, split: Split | None, accelerator: str
-) -> tuple[Runner, Split]:
-    study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
-    runner, split = Runner(study, accelerator), split or Split().suited_to(study.windows)
-    runner.check(recipe, split)
-    for caution in runner.cautions(recipe, split):
-        warnings.warn(caution, stacklevel=3)
-    return runner, split
-
-
-def cross_validate(
-    recordings: Sequence[Recording],
-    recipe: Recipe | None = None,
-    split: Split | None = None,
-    corruption: Corruption | None = None,
-    accelerator: str = "auto",
-    positive: str | None = None,
-) -> Result:
-    """Decide every window by a model that was fitted without it.
-
-    The split is by default `blocks`, or `subjects` where each has one label.
-    """
-    recipe = recipe or Recipe()
-    runner, split = _prepare(recordings, recipe, split, accelerator)
-    positive = positive_class(runner.study.classes, positive)
-    return replace(runner.cross_validate(recipe, split, [corruption])[0], positive=positive)
-
-
-def fit(
-    recordings: Sequence[Recording],
-    recipe: Recipe | None = None,
-    split: Split | None = None,
-    accelerator: str = "auto",
-) -> Decoder:
-    """Fit on all labelled windows. Confidence is calibrated for new data as `split` holds out."""
-    recipe = recipe or Recipe()
-    runner, split = _prepare(recordings, recipe, split, accelerator)
-    return runner.fit(recipe, split)

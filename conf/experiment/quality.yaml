@@ -1,0 +1,1 @@
+name: quality  # judge the electrodes, without labels or a model

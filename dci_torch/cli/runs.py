@@ -1,0 +1,132 @@
+"""The runs of `train.py` that fit models."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pytorch_lightning.loggers import CSVLogger
+
+from dci_torch.cli.main import with_overrides
+from dci_torch.cli.output import claim
+from dci_torch.cli.settings import Settings, as_text, cache_folder, make_corruption, make_recipe
+from dci_torch.cli.telling import caveats, finish
+from dci_torch.data.corrupt import Corruption
+from dci_torch.decoding.recipe import Recipe
+from dci_torch.decoding.result import Result
+from dci_torch.decoding.scores import positive_class
+from dci_torch.experiments.headset import CheaperHeadset
+from dci_torch.experiments.lab import Lab
+from dci_torch.report.channels import subset_section, subset_words
+from dci_torch.report.page import Section, write_page
+from dci_torch.report.run import chance_note, data_section
+from dci_torch.report.words import protocol_notes
+from dci_torch.storage import write_text
+from dci_torch.studies.splits import Split
+from dci_torch.studies.study import Study
+from dci_torch.training.runner import Runner
+
+log = logging.getLogger(__name__)
+
+_RESUMES = "If this is interrupted, the same command with out=%s resumes it."
+
+
+def run(
+    settings: Settings,
+    study: Study,
+    recipe: Recipe,
+    split: Split,
+    experiment: Any,
+    cautions: Sequence[str],
+) -> None:
+    """Cross-validate and save a model, or run an experiment on this study."""
+    out, corruption = Path(settings["out"]).expanduser(), make_corruption(settings)
+    runner, notes = _runner(settings, study), _notes(study, recipe, split, corruption)
+    text = as_text({**settings, "split": {"name": split.name, "folds": split.folds}})
+    with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
+        write_text(folder / "config.yaml", text)
+        if experiment and not isinstance(experiment, CheaperHeadset):
+            log.info(_RESUMES, out)
+            with Lab.open(runner, recipe, split, out / "progress") as lab:
+                sections = experiment(lab)
+            opening = Section("Protocol", [*cautions, *notes, chance_note(study)])
+            write_page(folder, _title(settings), [opening, *sections, data_section(study)], text)
+            log.info("\n%s\n\n%s", sections[0].shown().to_string(index=False), "\n".join(notes))
+        else:
+            result, said, more = _train(settings, runner, recipe, split, folder)
+            if experiment:
+                runner.logger = None
+                with Lab.open(runner, recipe, split, out / "progress") as lab:
+                    more += experiment(lab, result)
+                log.info("\n%s", more[-1].shown().to_string(index=False))
+            finish(folder, result, study, [*said, *notes], text, cautions, more)
+    log.info("\nReport: %s", out / "report.html")
+
+
+def _train(
+    settings: Settings, runner: Runner, recipe: Recipe, split: Split, folder: Path
+) -> tuple[Result, list[str], list[Section]]:
+    """Score and save a model. Return also the sentences and sections that are special to it."""
+    corruption = make_corruption(settings)
+    runner.memory = cache_folder(settings, "models") if settings["reuse"] else None
+    runner.logger = CSVLogger(folder, name="", version="logs")
+    (result,) = runner.cross_validate(recipe, split, [corruption])
+    result = replace(
+        result,
+        positive=positive_class(runner.study.classes, settings["positive"]),
+        importance=runner.importance(recipe, split, corruption),
+    )
+    decoder, said, sections = runner.fit(recipe, split, folder / "model.ckpt", corruption), [], []
+    if result.subsets:
+        said.append(subset_words(result, decoder.front.channels))
+        sections.append(subset_section(result, decoder.front.channels))
+    if next(iter(decoder.models.values())).saves_work:
+        saved = 1 - result.metrics["channel_share"]["pooled"]
+        said.append(f"Against reading every channel, {saved:.1%} of the work is saved.")
+    return result, said, sections
+
+
+def run_on_own_data(
+    settings: Settings, experiment: Any, load: Callable[[Settings, Recipe], tuple[Study, Split]]
+) -> None:
+    """Run an experiment that makes a `Lab` of each of its tasks, from further overrides."""
+    out = Path(settings["out"]).expanduser()
+
+    def make(overrides: list[str]) -> Lab:
+        own = with_overrides(overrides)
+        study, split = load(own, recipe := make_recipe(own))
+        runner = _runner(own, study)
+        runner.check(recipe, split)
+        return Lab(runner, recipe, split, out / "progress")
+
+    if settings["dry_run"]:
+        experiment.run(make, dry_run=True)
+        return
+    with claim(out, settings["overwrite"]) as folder:
+        write_text(folder / "config.yaml", text := as_text(settings))
+        log.info(_RESUMES, out)
+        sections = experiment.run(make)
+        write_page(folder, _title(settings), sections, text)
+        log.info("\n%s", sections[0].shown().to_string(index=False))
+    log.info("\nReport: %s", out / "report.html")
+
+
+def _runner(settings: Settings, study: Study) -> Runner:
+    cache = cache_folder(settings, "features")
+    return Runner(study, settings["trainer"]["accelerator"], cache, progress=True)
+
+
+def _title(settings: Settings) -> str:
+    return f"Experiment: {settings['experiment']['name']}"
+
+
+def _notes(study: Study, recipe: Recipe, split: Split, corruption: Corruption | None) -> list[str]:
+    notes = protocol_notes(study, split) + caveats(study, corruption, recipe.recentre)
+    if recipe.calibration:
+        notes.append(
+            f"Each person's first {recipe.calibration.seconds:g} s of each state adapt the model "
+            "to them, and are neither trained on nor scored. The score holds only with such a "
+            "calibration."
+        )
+    return notes

@@ -1,0 +1,116 @@
+"""Narrowing a cap to the few channels that a model is to use."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from dci_torch.budget import chunks
+from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.errors import InputError, Spec, check_count, split_spec
+from dci_torch.features.cap import pack, rereferenced, unpack
+from dci_torch.features.spectrum import FLOOR
+from dci_torch.linalg import diagonal
+from dci_torch.models.base import dead_rows
+from dci_torch.models.static import StaticClassifier
+from dci_torch.selectors import choose_channels
+from dci_torch.storage import Tensors
+from dci_torch.voting.examples import Examples
+from dci_torch.voting.voters import Grouping
+
+# What judges a subset for the selectors that try them out.
+_HEADS = ("lda", "bayes")
+# A channel that is dead in more of the training windows is not offered to the selector.
+_MOST_DEAD = 0.5
+
+
+@dataclass(frozen=True)
+class Headset:
+    """A static `selector` takes `n_channels` in the training windows. The model gets only those."""
+
+    selector: Spec = "forward"
+    n_channels: int = 4
+
+    def __post_init__(self) -> None:
+        check_count("model.n_channels", self.n_channels)
+
+    def choose(
+        self, features: Tensor, statistics: Tensor | None, train: pd.DataFrame, **options: Any
+    ) -> list[int]:
+        """The channels' indices. `train` and the options `overlap` and `seed` are as in fitting.
+
+        features: (len(train), n_channels, n_features). statistics: as `choose_channels` takes.
+        """
+        columns = (train["label"].to_numpy(str), train["block"], train["stretch"])
+        examples = Examples.check(features, *columns, options.pop("overlap"))
+        offered = np.arange(features.shape[1])
+        if split_spec(self.selector)[0] != "manual":
+            offered = offered[dead_rows(features).float().mean(0).numpy() <= _MOST_DEAD]
+        if not len(offered):
+            raise InputError("Every channel is dead in most windows. See experiment=quality.")
+        options |= {"grouping": Grouping.check(offered[:, None], features), "heads": _HEADS}
+        size = min(self.n_channels, len(offered))
+        chosen = choose_channels(self.selector, size, examples, statistics, **options)
+        return offered[chosen].tolist()
+
+
+def with_reference(front: FrontEnd, chosen: Iterable[int]) -> tuple[str, ...]:
+    """The names of the chosen channels and of any named reference, in the cap's order."""
+    reference = [] if front.preprocess.reference == "average" else front.reference or []
+    return tuple(front.channels[index] for index in sorted({*chosen, *reference}))
+
+
+def static_channels(front: FrontEnd, models: Iterable[StaticClassifier]) -> tuple[str, ...]:
+    """The channels in the groups that these fitted models chose."""
+    groups = (front.groups[group] for model in models for group in model.subset_)
+    return with_reference(front, (channel for group in groups for channel in group))
+
+
+def pin_static(
+    front: FrontEnd, models: Mapping[str, StaticClassifier]
+) -> tuple[FrontEnd, dict[str, dict[str, Any]]]:
+    """The front end that is enough for fitted models, and the options that repeat each's choice."""
+    channels = static_channels(front, models.values())
+    used = dict.fromkeys(int(group) for model in models.values() for group in model.subset_)
+    moved = {g: tuple(channels.index(front.channels[c]) for c in front.groups[g]) for g in used}
+    options: dict[str, dict[str, Any]] = {}
+    for subject, model in models.items():
+        own = {"name": "manual", "channels": [moved[group][0] for group in model.subset_]}
+        options[subject] = {"selector": own if len(models) > 1 else None, "n_channels": 1}
+    return replace(front, channels=channels, groups=tuple(moved.values())), options
+
+
+def take_channels(described: Tensors, wide: FrontEnd, narrow: FrontEnd) -> Tensors | None:
+    """What `narrow` would describe, cut out of what `wide` did; None if it cannot be."""
+    if not wide.whole_cap and (wide.feature.grouped or wide.preprocess.reference == "average"):
+        return None
+    rows = torch.tensor([wide.channels.index(name) for name in narrow.channels])
+    taken = {name: tensor[:, rows] for name, tensor in described.items()}
+    if wide.whole_cap:
+        features = described["features"]
+        parts = (unpack(features[part])[0][:, :, rows][..., rows] for part in _chunks(features))
+        packed = torch.cat([pack(part) for part in parts])
+        taken["features"] = packed.masked_fill_(taken["dead"][..., None], torch.nan)
+    return taken
+
+
+def band_powers(features: Tensor, reference: list[int] | None) -> Tensor:
+    """(n_windows, n_channels, n_bands) logarithms, NaN where dead. features: as `pack` gives."""
+    parts = []
+    for part in _chunks(features):
+        covariances, live = unpack(features[part])
+        if reference is not None:
+            wanted = torch.from_numpy(np.isin(range(live.shape[1]), reference))
+            covariances = rereferenced(covariances, wanted & live)
+        powers = (diagonal(covariances).clamp(min=0) + FLOOR).log().mT
+        parts.append(powers.where(live[..., None], torch.nan))
+    return torch.cat(parts)
+
+
+def _chunks(features: Tensor) -> Iterable[slice]:
+    """features: (n_windows, n_channels, n_features), which unpacking doubles."""
+    return chunks(len(features), 2 * features[0].numel(), features.device)
