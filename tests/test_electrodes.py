@@ -141,6 +141,11 @@ def test_a_dry_run_names_flat_channels_without_lightning_or_figures(folder):
     assert not {"pytorch_lightning", "matplotlib.figure"} & set(said.split())
 
 
+def test_a_dry_run_makes_no_simulated_signal(cli, monkeypatch):
+    monkeypatch.delattr("dci_torch.data.simulate._signal")
+    assert "same samples" not in cli("train", "dry_run=true")
+
+
 def test_the_dead_electrode_of_a_real_study_is_named(real):
     signal = mne.io.read_raw(real / "moods/S001E01.edf", verbose="error")
     assert "P8" in check_electrodes(Recording.from_mne(signal)).bad_channels()

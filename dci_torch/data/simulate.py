@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from dci_torch.data.channels import NEUROSCAN_64, locate
 from dci_torch.data.corrupt import ARTEFACTS
@@ -85,7 +86,7 @@ class Simulation:
             sfreq=float(self.sfreq),
             n_times=self.n_times,
             read=lambda start, stop: _signal(self, subject)[:, start:stop].astype(float) * 1e-6,
-            identity=(self, subject),
+            identity=(replace(self, n_subjects=1), subject),  # the others do not change it
             labels=self.episodes(subject),
             faults=self.faults(subject),
         )
@@ -185,7 +186,7 @@ def _signal(study: Simulation, subject: int) -> np.ndarray:
         begin, end = round(fault.start * study.sfreq), round(fault.stop * study.sfreq)
         times = np.tile(np.arange(end - begin) / study.sfreq, (len(rows), 1))
         if fault.kind == "blink":
-            eeg[rows, begin:end] += 8 * signal.windows.hann(end - begin)
+            eeg[rows, begin:end] += 8 * scipy.signal.windows.hann(end - begin)
         else:
             kinds = ["muscle"] if fault.kind == "muscle" else ["noise", "drift", "pops"]
             eeg[rows, begin:end] += 3 * sum(ARTEFACTS[k](rng, times, study.sfreq) for k in kinds)

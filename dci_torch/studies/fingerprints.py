@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dci_torch.data.recording import Recording
+from dci_torch.data.simulate import Simulation
 from dci_torch.storage import digest
 from dci_torch.studies.windows import runs_within
 
@@ -20,6 +21,8 @@ def probe(recording: Recording, channels: Sequence[str]) -> list[str]:
 
     Only the ups and downs count, so the unit and the order of the channels do not.
     """
+    if recording.identity and isinstance(recording.identity[0], Simulation):
+        return [digest(*recording.identity[:2])[:12]]  # reading would make the whole signal
     rows = [recording.channels.index(name) for name in channels if name in recording.channels]
     hashes, first = [], round(recording.sfreq)
     while first + _PROBE_SAMPLES <= recording.n_times:
