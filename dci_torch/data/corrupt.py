@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from dci_torch.data.channels import locate
 from dci_torch.data.failures import looped, recorded_failures
@@ -29,9 +29,9 @@ def _hum(rng: np.random.Generator, times: np.ndarray, sfreq: float) -> np.ndarra
 
 
 def _muscle(rng: np.random.Generator, times: np.ndarray, sfreq: float) -> np.ndarray:
-    band = signal.butter(4, min(20, sfreq / 4), "highpass", fs=sfreq, output="sos")
+    band = scipy.signal.butter(4, min(20, sfreq / 4), "highpass", fs=sfreq, output="sos")
     bursts = np.sin(2 * np.pi * times / 3).clip(0)
-    return 2 * bursts * signal.sosfilt(band, rng.standard_normal(times.shape))
+    return 2 * bursts * scipy.signal.sosfilt(band, rng.standard_normal(times.shape))
 
 
 def _drift(rng: np.random.Generator, times: np.ndarray, sfreq: float) -> np.ndarray:
@@ -40,7 +40,7 @@ def _drift(rng: np.random.Generator, times: np.ndarray, sfreq: float) -> np.ndar
 
 def _pops(rng: np.random.Generator, times: np.ndarray, sfreq: float) -> np.ndarray:
     jumps = (rng.random(times.shape) < 0.5 / sfreq) * rng.choice([-4.0, 4.0], times.shape)
-    return signal.lfilter([1], [1, -np.exp(-1 / (0.25 * sfreq))], jumps)
+    return scipy.signal.lfilter([1], [1, -np.exp(-1 / (0.25 * sfreq))], jumps)
 
 
 ARTEFACTS: dict[str, Artefact] = {

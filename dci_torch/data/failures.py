@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from dci_torch.data import text
 from dci_torch.data.cells import read_delimited
@@ -92,6 +92,8 @@ def looped(
     for index in rng.choice(len(failures), count, replace=count > len(failures)):
         samples, rate = failures[index]
         ratio = Fraction(sfreq / rate).limit_denominator(1000)
-        own = signal.resample_poly(samples, ratio.numerator, ratio.denominator, padtype="line")
+        own = scipy.signal.resample_poly(
+            samples, ratio.numerator, ratio.denominator, padtype="line"
+        )
         loops.append(np.roll(np.r_[own, own[::-1]], rng.integers(2 * len(own))))
     return loops

@@ -4,6 +4,7 @@ In shapes, `w` counts windows, `b` bands, `n` channels and `p` a channel's partn
 (w, b, n, n), and masks (w, n) booleans. Powers are natural logarithms.
 """
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -98,6 +99,13 @@ def arrives_centred(covariances: Tensor) -> Tensor:
 
 def across_channels(values: Tensor, counted: Tensor, quantile: float) -> Tensor:
     """(..., w, b, 1) quantile of values: (..., w, b, n) over the channels that are `counted`."""
-    ordered = values.where(counted[..., None, :], torch.inf).sort().values
+    ordered = _sorted(values.where(counted[..., None, :], torch.inf))
     place = (quantile * (counted.sum(-1) - 1).clamp(min=0)).long()[..., None, None]
     return ordered.gather(-1, place.expand(*values.shape[:-1], 1)).nan_to_num(0, 0, 0)
+
+
+def _sorted(values: Tensor) -> Tensor:
+    """Along the last axis of values: (..., n). On a CPU, NumPy sorts short rows far faster."""
+    if values.device.type == "cpu":
+        return torch.from_numpy(np.sort(values.numpy()))
+    return values.sort().values

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from scipy import signal
+import scipy
 
 from dci_torch.data.source import GAP
 
@@ -84,8 +84,8 @@ def _upsampled(raw: mne.io.BaseRaw, ratio: Fraction, start: int, stop: int) -> n
     first, last = (block * down for block in blocks)
     samples = raw.get_data(None, max(first, 0), min(last, raw.n_times))
     samples = np.pad(samples, ((0, 0), (max(-first, 0), max(last - raw.n_times, 0))), "edge")
-    taps = signal.firwin(2 * _REACH * up + 1, 1 / up, window=("kaiser", 5.0))
+    taps = scipy.signal.firwin(2 * _REACH * up + 1, 1 / up, window=("kaiser", 5.0))
     for phase in range(up):  # with unequal gains, an electrode's offset would become a tone
         taps[phase::up] /= up * taps[phase::up].sum()
     offset = start - blocks[0] * up
-    return signal.resample_poly(samples, up, down, 1, taps)[:, offset : offset + stop - start]
+    return scipy.signal.resample_poly(samples, up, down, 1, taps)[:, offset : offset + stop - start]
