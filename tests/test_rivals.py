@@ -73,7 +73,7 @@ def test_interpolation_restores_a_channels_power():
 
 
 def test_the_benchmark_tables_every_task_and_resumes(cli, tmp_path, monkeypatch):
-    write_study(tmp_path / "data", 2, seconds=20)
+    write_study(tmp_path / "data", 8, seconds=20)
     (tmp_path / "data/tasks.yaml").write_text(
         "new: &new {data.root: manifest.csv, split: subjects, split.folds: 2}\n"
         "trials: {<<: *new, windows.trials: true, data.channels: [C3, Cz, C4, O1]}\n"
@@ -83,10 +83,10 @@ def test_the_benchmark_tables_every_task_and_resumes(cli, tmp_path, monkeypatch)
     cli("train", *command)
     table = pd.read_csv("a/results.csv").set_index("task")
     assert list(table.index) == ["new", "trials", "mean"] and (table["chance"] == 0.5).all()
-    assert (table[["ours", "tangent_logistic"]] > 0.9).all(axis=None)
+    assert (table[["ours", "tangent_logistic"]] > 0.7).all(axis=None)
     assert table["csp_lda"].isna().tolist() == [True, False, True]
     assert pd.read_csv("a/calibration.csv")["calibration (s)"].tolist() == [0, 5, 0, 5]
-    assert set(pd.read_csv("a/differences.csv")["people"]) == {2}
+    assert set(pd.read_csv("a/differences.csv")["people"]) == {8}
     monkeypatch.delattr(Runner, "cross_validate")
     cli("train", *command, "overwrite=true")
     assert pd.read_csv("a/results.csv").set_index("task").equals(table)

@@ -51,7 +51,8 @@ class Rival(CapClassifier):
 
     def _fit(self, examples: Examples) -> None:
         vectors, y = examples.features.cpu().numpy(), examples.y
-        folds = [(fit, held) for fit, held in examples.folds if len(set(y[fit])) > 1]
+        # LDA needs more windows than classes.
+        folds = [(fit, held) for fit, held in examples.folds if 1 < len(set(y[fit])) < len(fit)]
 
         def right(setting: Setting) -> int:
             x, estimator = vectors[:, setting[0]], setting[1]
