@@ -45,4 +45,5 @@ def against_release(options: dict[str, str]) -> None:
 def _run(tree: Path, command: list[str], out: Path) -> None:
     words = [sys.executable, *(word.format(out=out) for word in command)]
     environment = os.environ | {"PYTHONPATH": str(tree), "DCI_CACHE": f"{out}-cache"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # users do not compile at every start
     subprocess.run(words, cwd=tree, env=environment, check=True, stdout=subprocess.DEVNULL)
