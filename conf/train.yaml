@@ -35,9 +35,7 @@ hydra:
 
       See how your recordings are understood (a manifest, a folder or one file):
         ${program:train} data.root=manifest.csv dry_run=true
-      Train, and read DIR/report.html:
-        ${program:train} data.root=manifest.csv out=DIR
-      Test on new people (or on another day, with split=sessions):
+      Train, test on new people (or on another day, with split=sessions), and read DIR/report.html:
         ${program:train} data.root=manifest.csv split=subjects out=DIR
       Find bad electrodes, without labels:
         ${program:train} data.root=FOLDER experiment=quality out=DIR

@@ -213,6 +213,7 @@ def test_configs_and_python_have_the_same_defaults(group, makers):
         defaults = {key: p.default for key, p in inspect.signature(make).parameters.items()}
         for key, value in config.get(group, config).items():
             narrows = group == "data" and key in ("subjects", "classes", "channels")
+            narrows |= (name, key) == ("robust", "n_channels")
             # In Python a selector may get raw windows without a rate, and so has no band.
             if (
                 key != "name"

@@ -104,4 +104,4 @@ def test_each_band_reaches_its_selector_through_one_runner():
         selector = {"name": "hybrid", "filter": {"name": "riemann", "band": band}, "shortlist": 1}
         model = {"name": "static", "selector": selector, "n_channels": 1, "heads": ["lda"]}
         decoder = runner.fit(Recipe(model, "rhythms"), Split())
-        assert decoder.model_for("s0").subset_.tolist() == [CAP.index(channel)]
+        assert decoder.front.channels == (channel,)
