@@ -31,11 +31,16 @@ def decoder():
     return fit(recordings(2))
 
 
-@pytest.mark.parametrize("model", ["robust", "static", "dag", "screening"])
-def test_checkpoints_of_format_1_decide_as_they_did(model):
+@pytest.mark.parametrize(
+    ("version", "model"),
+    [(1, name) for name in ("robust", "static", "dag", "screening")]
+    + [(2, name) for name in ("robust", "calibrated", "headset", "paper", "temko")],
+)
+def test_stored_checkpoints_decide_as_they_did(version, model):
     signal = np.load(STORED / "signal.npy")
-    decisions = Stream.from_checkpoint(STORED / f"format-1-{model}.ckpt").push(signal)
-    expected = pd.read_csv(STORED / "decisions.csv").query("model == @model")
+    decisions = Stream.from_checkpoint(STORED / f"format-{version}-{model}.ckpt").push(signal)
+    table = STORED / {1: "decisions.csv", 2: "decisions-2.csv"}[version]
+    expected = pd.read_csv(table).query("model == @model")
     assert [d.state for d in decisions] == expected["state"].tolist()
     np.testing.assert_allclose([d.confidence for d in decisions], expected["confidence"], atol=1e-3)
 
