@@ -1,11 +1,14 @@
 """The default model names failed channels, repairs them, and learns nothing from them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from scipy import linalg
 
 from dci_torch import Recipe, Split, Stream, cross_validate, fit
+from dci_torch.data.source import Span
 from dci_torch.features.cap import pack, rereferenced, unpack
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.features.geometry import group_vectors, tangent_vectors
@@ -14,7 +17,7 @@ from dci_torch.models.experts import Jury
 from dci_torch.reasons import Reason
 from dci_torch.trust.repair import repair
 from dci_torch.voting.examples import Examples
-from tests.brains import CAP, add_noise, recording, rows, samples, study
+from tests.brains import CAP, SFREQ, add_noise, recording, rows, samples, study
 
 RNG = np.random.default_rng(0)
 C3, C4, F3, O2 = rows("C3", "C4", "F3", "O2")
@@ -122,6 +125,21 @@ def test_failures_in_training_do_not_become_normal():
     result = fit(study(2, damage=damage)).predict(recording(eeg))
     assert named(result, 0.95) == named(result, 0.05) == {"C3", "O2"}
     assert (result.table["predicted"] == "closed").all()
+
+
+def test_smoothing_does_not_swallow_a_brief_and_clear_event():
+    def with_event(seed):
+        eeg = samples(seconds=60, seed=seed)
+        eeg[:, int(24 * SFREQ) : int(36 * SFREQ)] = samples("seizure", 12, seed)
+        spans = (Span(0, 24, "open"), Span(24, 36, "seizure"), Span(36, 60, "open"))
+        return replace(recording(eeg, f"r{seed}", f"s{seed}"), labels=spans)
+
+    result = cross_validate([with_event(seed) for seed in range(6)], split=Split("subjects", 2))
+    assert result.scored["right"].all()
+
+
+def test_smoothing_keeps_its_inertia_where_states_last(decoder):
+    assert [model.network_.inertia for model in decoder.models.values()] == [1]
 
 
 def test_a_large_focal_rhythm_of_a_rare_class_is_signal():

@@ -1,6 +1,7 @@
 """The default model: trust, repair, reference, experts and vote."""
 
 from collections.abc import Collection, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -35,11 +36,14 @@ EXPERTS = {"groups": 1.0, "linear": 2.0, "kernel": 1.0}
 _AXES, _CAP_SHRINKAGE = 16, 0.03
 # A group counts by its trusted share to this power, so a fifth repaired leaves 40% of its say.
 _REALITY = 4
+# With this share of smoothing's usual lead, one clear window overturns all earlier ones.
+_AGILE = 0.25
 
 
 class RobustNetwork(CapNetwork):
     groups: Tensor  # (n_groups, size) channel indices
     axes: Tensor  # (n_bands, n_channels, n_axes)
+    inertia: Tensor | None  # (), of smoothing; without it, 1
     sharpness: Tensor  # (), for confidence
     bias: Tensor  # (n_classes,)
 
@@ -193,9 +197,9 @@ class RobustClassifier(CapClassifier):
             cap = net.whole(whole[held])
         scores, _ = self._scores(region, cap, torch.ones_like(region.distance), past)
         truth = examples.truth[held]
-        shares = self._smoothed(
-            net.jury.fit(scores, truth, [EXPERTS[name] for name in self.experts])(scores), past
-        )
+        votes = net.jury.fit(scores, truth, [EXPERTS[name] for name in self.experts])(scores)
+        net.inertia = self._fit_inertia(votes, truth, past)
+        shares = self._smoothed(votes, past)
         net.sharpness, net.bias = fit_sharpness_and_bias(shares, truth, targets.mean(0))
 
     def _scores(
@@ -215,7 +219,19 @@ class RobustClassifier(CapClassifier):
 
     def _smoothed(self, shares: Tensor, past: History) -> Tensor:
         """shares: (n_windows, n_classes)."""
-        return _shares(past.smooth(shares, self.smoothing))
+        inertia = self.network_.inertia
+        return _shares(past.smooth(shares, self.smoothing, 1 if inertia is None else inertia))
+
+    def _fit_inertia(self, shares: Tensor, truth: Tensor, past: History) -> Tensor:
+        """Follow changes at once where lag causes most errors, as with brief and clear events.
+
+        shares: (n_windows, n_classes), held out. truth: (n_windows,).
+        """
+        steady, agile = (
+            (deepcopy(past).smooth(shares, self.smoothing, inertia).argmax(1) != truth).sum()
+            for inertia in (1, _AGILE)
+        )
+        return torch.where(2 * agile < steady, _AGILE, 1.0)
 
     def _decide(self, features: Tensor, past: History, **judged: Tensor) -> Tensors:
         net, reasons = self.network_, judged["reasons"]

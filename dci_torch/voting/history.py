@@ -51,13 +51,14 @@ class History:
         """The sum of `recent`. values: (n_windows, n_columns)."""
         return reduce(torch.add, self.recent(name, values, length))
 
-    def smooth(self, shares: Tensor, length: int) -> Tensor:
+    def smooth(self, shares: Tensor, length: int, inertia: Tensor | float = 1) -> Tensor:
         """Add up the last `length` windows' votes. shares: (n_windows, n_classes), rows of sum 1.
 
         Earlier windows may give a class only so much of a lead. Weak evidence then adds up over
-        all of them, while a clear change of state takes over within two.
+        all of them, while a clear change of state takes over within two or three. `inertia` scales
+        that lead.
         """
-        most = max(_LEAST_LEAD, _LEAD_PER_WINDOW * length)
+        most = inertia * max(_LEAST_LEAD, _LEAD_PER_WINDOW * length)
 
         def carry(total: Tensor, current: Tensor) -> Tensor:
             excess = (total.amax(1, keepdim=True) - most).clamp(min=0)
