@@ -117,7 +117,7 @@ def _accuracies(table: pd.DataFrame, notes: list[str]) -> Section:
     figure = plot_tasks(wide)
     wide.loc["mean"] = wide.mean(skipna=False)
     about = (
-        "Accuracy over all scored windows. `ours` is the model of the command line. All methods "
+        "Accuracy over all scored windows. Ours is the model of the command line. All methods "
         "share each task's windows, bands, folds, smoothing and calibration, and each rival takes "
         "its settings from inner folds. CSP runs on trials only. Chance is the commonest class."
     )

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from dci_torch.report.style import FAINT, INK, colours, short, styled
+from dci_torch.report.style import FAINT, INK, method_style, short, styled
 
 
 @styled
@@ -16,9 +16,9 @@ def plot_tasks(accuracies: pd.DataFrame) -> Figure:
     axes = figure.subplots()
     # Small steps keep equal scores from hiding each other.
     steps = np.linspace(-0.22, 0.22, methods.shape[1]) if methods.shape[1] > 1 else [0]
-    for index, (name, colour) in enumerate(colours(list(methods)).items()):
-        marker = "osD^v"[index % 5]
-        axes.plot(methods[name], rows + steps[index], marker, color=colour, ms=5, label=name)
+    for index, name in enumerate(methods):
+        places = rows + steps[index]
+        axes.plot(methods[name], places, ls="", ms=5, label=name, **method_style(index))
     axes.plot(accuracies["chance"], rows, "|", color=INK, markersize=14, label="chance")
     axes.set_yticks(rows, list(map(short, accuracies.index)))
     axes.hlines(rows[1:] - 0.5, 0, 1, FAINT, linewidth=0.3)

@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from dci_torch.decoding.result import Result
 from dci_torch.models.base import UNDECIDED
-from dci_torch.report.style import FAINT, INK, PALETTE, SHADES, colours, short, styled
+from dci_torch.report.style import FAINT, INK, PALETTE, SHADES, colours, method_style, short, styled
 
 
 @styled
@@ -76,12 +76,11 @@ def plot_curves(
     lines = {}
     for axes, (title, part) in zip(grid, parts, strict=False):
         for name, own in part.groupby(by, sort=False):
-            index = names.index(name)
-            style = {"color": PALETTE[index % len(PALETTE)], "marker": "osD^vP*"[index % 7]}
-            means = own.groupby(x)[y].mean()
+            style, means = method_style(names.index(name)), own.groupby(x)[y].mean()
             (lines[name],) = axes.plot(means.index, means, markersize=4, linewidth=1.2, **style)
         if log_x:
             axes.set_xscale("log", base=2)
+            axes.set_xticks(part[x].unique())
             axes.xaxis.set_major_formatter("{x:g}")
         elif pd.api.types.is_integer_dtype(table[x]):
             axes.locator_params(axis="x", integer=True)

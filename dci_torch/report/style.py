@@ -36,6 +36,10 @@ def colours(names: Sequence[str]) -> dict[str, str]:
     return {name: _STATES[index % len(_STATES)] for index, name in enumerate(names)}
 
 
+def method_style(index: int) -> dict[str, Any]:
+    return {"color": PALETTE[index % len(PALETTE)], "marker": "osD^vP*"[index % 7]}
+
+
 def styled(draw: Callable[P, T]) -> Callable[P, T]:
     """Draw in the house style, without touching the user's own matplotlib settings."""
 
