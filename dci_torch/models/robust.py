@@ -1,7 +1,6 @@
 """The default model: trust, repair, reference, experts and vote."""
 
 from collections.abc import Collection, Sequence
-from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -228,7 +227,7 @@ class RobustClassifier(CapClassifier):
         shares: (n_windows, n_classes), held out. truth: (n_windows,).
         """
         steady, agile = (
-            (deepcopy(past).smooth(shares, self.smoothing, inertia).argmax(1) != truth).sum()
+            (past.smooth(shares, self.smoothing, inertia).argmax(1) != truth).sum()
             for inertia in (1, _AGILE)
         )
         return torch.where(2 * agile < steady, _AGILE, 1.0)
