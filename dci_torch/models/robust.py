@@ -226,6 +226,7 @@ class RobustClassifier(CapClassifier):
 
         shares: (n_windows, n_classes), held out. truth: (n_windows,).
         """
+        # `past` begins with a new run, so smoothing with it again carries nothing over.
         steady, agile = (
             (past.smooth(shares, self.smoothing, inertia).argmax(1) != truth).sum()
             for inertia in (1, _AGILE)
