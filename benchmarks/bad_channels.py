@@ -14,8 +14,8 @@ from pyprep import NoisyChannels
 
 from benchmarks.failures import MANIFESTS
 from dci_torch import Recipe, Recording, Split, cross_validate, load_recordings
-from dci_torch.data.corrupt import Corruption
-from dci_torch.data.failures import read_spans
+from dci_torch.data.simulation.corruption import Corruption
+from dci_torch.data.simulation.recorded import read_spans
 from dci_torch.decoding.result import Result
 
 # Only the judge matters here, so the rest of the model is the quickest.

@@ -15,7 +15,7 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks.measuring import alone, report
 from benchmarks.stages import timed
 from dci_torch import Decoder, Recipe, Recording, Split, fit, load_recordings
-from dci_torch.data.simulate import Simulation
+from dci_torch.data.simulation.alertness import Simulation
 from dci_torch.features.covariance import Covariance
 from dci_torch.studies.windows import Windowing, cut_windows
 

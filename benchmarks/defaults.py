@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from dci_torch import Recipe, Split
-from dci_torch.data.corrupt import Corruption
-from dci_torch.data.physionet import load_physionet
+from dci_torch.data.loading.physionet import load_physionet
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing, runs_within

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from dci_torch import Recipe, Recording, Split, cross_validate, load_recordings
-from dci_torch.data.corrupt import Corruption
 from dci_torch.data.selection import keep_channels
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.data.source import Span
 from dci_torch.decoding.result import Result
 from dci_torch.experiments.interpolation import Interpolating

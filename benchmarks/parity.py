@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 from dci_torch import Recipe, Split, fit
-from dci_torch.data.corrupt import Corruption
-from dci_torch.data.simulate import Simulation
+from dci_torch.data.simulation.alertness import Simulation
+from dci_torch.data.simulation.corruption import Corruption
 
 # Sums in another order move a few windows that lie on a border.
 _LEAST_AGREEMENT = 0.97

@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 from dci_torch import Decoder, Headset, Recipe, Recording, Split, Stream, fit, load_recordings
 from dci_torch.data.channels import NEUROSCAN_64, locate
-from dci_torch.data.simulate import STATES, Simulation, planted_region
+from dci_torch.data.simulation.alertness import STATES, Simulation, planted_region
 from dci_torch.decoding.headset import take_channels
 from dci_torch.experiments.lab import Lab
 from dci_torch.experiments.selectors import Selectors

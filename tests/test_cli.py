@@ -15,8 +15,8 @@ import torch
 import yaml
 
 from dci_torch.cli.output import claim
-from dci_torch.data.corrupt import Corruption
-from dci_torch.data.simulate import Simulation
+from dci_torch.data.simulation.alertness import Simulation
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.recipe import MODELS
 from dci_torch.experiments import EXPERIMENTS
 from dci_torch.features import FEATURES

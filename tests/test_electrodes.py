@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from dci_torch import InputError, Recipe, Recording, check_electrodes, fit, report
-from dci_torch.data.simulate import Simulation
+from dci_torch.data.simulation.alertness import Simulation
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.spells import spells
 from dci_torch.report.exports import file_stems, write_annotations
@@ -142,7 +142,7 @@ def test_a_dry_run_names_flat_channels_without_lightning_or_figures(folder):
 
 
 def test_a_dry_run_makes_no_simulated_signal(cli, monkeypatch):
-    monkeypatch.delattr("dci_torch.data.simulate._signal")
+    monkeypatch.delattr("dci_torch.data.simulation.alertness._signal")
     assert "same samples" not in cli("train", "dry_run=true")
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from dci_torch import InputError, Recipe, Split, cross_validate
 from dci_torch.data.channels import locate
-from dci_torch.data.corrupt import KINDS, Corruption
+from dci_torch.data.simulation.corruption import KINDS, Corruption
 from dci_torch.training import module
 from tests.brains import recording, samples, study
 

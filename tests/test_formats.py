@@ -10,8 +10,8 @@ import pytest
 from scipy.io import savemat
 
 from dci_torch import InputError, Recording, fit, read_recording
-from dci_torch.data.files import load_bids, load_files
-from dci_torch.data.labels import Labelling
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.files import load_bids, load_files
 from dci_torch.data.source import ReadOptions, Span
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing

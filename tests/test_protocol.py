@@ -8,8 +8,8 @@ import pytest
 
 from dci_torch import InputError, Recipe, Split, cross_validate, make_groups
 from dci_torch.data.channels import NEUROSCAN_64
-from dci_torch.data.corrupt import ARTEFACTS, Corruption
-from dci_torch.data.simulate import STATES, Simulation, planted_region
+from dci_torch.data.simulation.alertness import STATES, Simulation, planted_region
+from dci_torch.data.simulation.corruption import ARTEFACTS, Corruption
 from dci_torch.data.source import Span
 from dci_torch.selectors import SELECTORS
 from dci_torch.studies.study import Study

@@ -9,11 +9,11 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from dci_torch import DCIClassifier, InputError, Recipe, Split, load_recordings, read_recording
-from dci_torch.data.corrupt import Corruption
-from dci_torch.data.files import load_bids, load_files
-from dci_torch.data.labels import Labelling
-from dci_torch.data.physionet import load_physionet
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.files import load_bids, load_files
+from dci_torch.data.loading.physionet import load_physionet
 from dci_torch.data.readers.edf_header import read_header
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.data.source import ReadOptions, Span
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing

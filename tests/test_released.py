@@ -9,20 +9,17 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 import pytest
+from dci_torch.data.physionet import load_physionet
 
 import dci_torch
 from dci_torch import Decoder
-from dci_torch.data.physionet import load_physionet
+from dci_torch.aliases import MOVED
 from tests.conftest import ROOT
 
 
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [("windows", "Windowing"), ("splits", "Split"), ("study", "Study"), ("groups", "make_groups")],
-)
-def test_released_import_paths_lead_to_the_same_objects(module, name):
-    old, new = (import_module(f"dci_torch.{package}.{module}") for package in ("data", "studies"))
-    assert getattr(old, name) is getattr(new, name)
+@pytest.mark.parametrize("old", MOVED)
+def test_released_import_paths_lead_to_the_modules_homes(old):
+    assert import_module(f"dci_torch.{old}") is import_module(f"dci_torch.{MOVED[old]}")
 
 
 @pytest.fixture

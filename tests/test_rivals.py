@@ -9,7 +9,7 @@ from pyriemann.tangentspace import TangentSpace
 
 from dci_torch import Calibration, InputError, Recipe, Split, cross_validate, fit
 from dci_torch.data.channels import cap_order, locate
-from dci_torch.data.corrupt import Corruption
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.experiments.benchmark import RIVALS
 from dci_torch.experiments.interpolation import Interpolating
 from dci_torch.experiments.rivals import TangentLogistic, TangentSVM

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from dci_torch import Decoder, InputError, Recipe, Split, Stream, cross_validate, fit
-from dci_torch.data.corrupt import Corruption
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.data.source import Span
 from dci_torch.decoding.decoder import POOLED
 from dci_torch.report.words import protocol_notes

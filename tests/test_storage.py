@@ -15,9 +15,9 @@ import pytest
 import torch
 
 from dci_torch import Decoder, InputError, Recipe, Stream, fit
-from dci_torch.data.files import load_files
-from dci_torch.data.labels import Labelling
-from dci_torch.data.physionet import load_physionet
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.files import load_files
+from dci_torch.data.loading.physionet import load_physionet
 from dci_torch.data.source import ReadOptions
 from dci_torch.storage import remember
 from dci_torch.studies.study import Study

@@ -8,7 +8,7 @@ import pytest
 
 from dci_torch import InputError, Recording, load_recordings
 from dci_torch.cli.recordings import make_recordings
-from dci_torch.data import physionet
+from dci_torch.data.loading import physionet
 from dci_torch.storage import digest
 from dci_torch.studies.windows import Windowing
 from tests.synthetic import CAP, raw

@@ -7,7 +7,7 @@ import pytest
 
 from dci_torch import InputError, read_recording
 from dci_torch.data.channels import NEUROSCAN_64, scalp_channels, standard_name
-from dci_torch.data.manifest import read_manifest
+from dci_torch.data.loading.manifest import read_manifest
 
 ROWS = [["a/é 1.edf", "01", "NA", "0", "12.5"], ["b.edf", "02", "01", "", ""]]
 

@@ -4,11 +4,11 @@ from functools import partial
 from pathlib import Path
 
 from dci_torch.cli.settings import Settings, make
-from dci_torch.data.bids import check_bids
-from dci_torch.data.physionet import DATASETS, load_physionet
+from dci_torch.data.loading.bids import check_bids
+from dci_torch.data.loading.physionet import DATASETS, load_physionet
 from dci_torch.data.recording import Recording
 from dci_torch.data.selection import as_list, pick_subjects
-from dci_torch.data.simulate import Simulation
+from dci_torch.data.simulation.alertness import Simulation
 from dci_torch.errors import InputError, check_choice, check_number
 from dci_torch.studies.loading import load_recordings, narrow
 from dci_torch.studies.windows import Windowing

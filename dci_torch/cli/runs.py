@@ -12,7 +12,7 @@ from dci_torch.cli.main import with_overrides
 from dci_torch.cli.output import claim
 from dci_torch.cli.settings import Settings, as_text, cache_folder, make_corruption, make_recipe
 from dci_torch.cli.telling import caveats, finish
-from dci_torch.data.corrupt import Corruption
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class

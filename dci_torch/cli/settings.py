@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from omegaconf import OmegaConf
 
-from dci_torch.data.corrupt import Corruption
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.headset import Headset
 from dci_torch.decoding.recipe import MODELS, Recipe
 from dci_torch.errors import InputError, build, check_choice, listing

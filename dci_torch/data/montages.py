@@ -6,8 +6,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from dci_torch.data import cells
 from dci_torch.data.channels import montage_positions, standard_name
+from dci_torch.data.tables import cells
 from dci_torch.errors import InputError
 
 _HEAD_RADIUS = 0.095  # metres, as in MNE

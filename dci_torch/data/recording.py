@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from dci_torch.data.labels import Labelling
+from dci_torch.data.labelling.spans import Labelling
 from dci_torch.data.scalp import standardise
 from dci_torch.data.source import GAP, ReadOptions, Source, Span
 from dci_torch.data.units import Scale

@@ -11,7 +11,7 @@ import numpy as np
 
 from dci_torch.data.channels import find_channels, locate
 from dci_torch.data.recording import Recording
-from dci_torch.data.text import plain_code
+from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError, listing
 
 Names = Sequence[str | int] | None

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from dci_torch import __version__
-from dci_torch.data.text import check_file
+from dci_torch.data.tables.text import check_file
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.profiles import Profiles
 from dci_torch.decoding.recipe import MODELS

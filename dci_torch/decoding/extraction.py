@@ -5,7 +5,7 @@ from pathlib import Path
 import torch
 from tqdm import tqdm
 
-from dci_torch.data.corrupt import Corruption
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
 from dci_torch.storage import Tensors
 from dci_torch.studies.study import Study

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from dci_torch.data.corrupt import Corruption
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.errors import check_count, check_number
 from dci_torch.experiments.lab import Lab
 from dci_torch.report.page import Section

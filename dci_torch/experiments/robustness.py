@@ -9,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 
-from dci_torch.data.corrupt import KINDS, Corruption
+from dci_torch.data.simulation.corruption import KINDS, Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import InputError, check_choice, check_count, check_flag, check_number
 from dci_torch.experiments.ablation import Ablation as Ablation

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from dci_torch.data.text import check_file
+from dci_torch.data.tables.text import check_file
 from dci_torch.errors import InputError
 
 _EXAMPLE = "Write each as   eyes: {data.root: eyes.csv, split: subjects}"

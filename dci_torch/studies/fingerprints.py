@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dci_torch.data.recording import Recording
-from dci_torch.data.simulate import Simulation
+from dci_torch.data.simulation.alertness import Simulation
 from dci_torch.storage import digest
 from dci_torch.studies.windows import runs_within
 

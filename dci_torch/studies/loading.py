@@ -5,13 +5,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from dci_torch.data.bids import is_bids
-from dci_torch.data.files import load_bids, load_files
-from dci_torch.data.labels import Labelling
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.bids import is_bids
+from dci_torch.data.loading.files import load_bids, load_files
 from dci_torch.data.recording import Recording
 from dci_torch.data.selection import Names, as_list, keep_channels
 from dci_torch.data.source import ReadOptions
-from dci_torch.data.text import plain_code
+from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError, check_flag, listing
 from dci_torch.studies.study import keep_classes
 from dci_torch.studies.windows import Windowing

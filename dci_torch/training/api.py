@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dci_torch.data.corrupt import Corruption
 from dci_torch.data.recording import Recording
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result

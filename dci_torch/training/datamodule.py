@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader
 
-from dci_torch.data.corrupt import Corruption
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.extraction import extract
 from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
 from dci_torch.decoding.headset import band_powers, take_channels

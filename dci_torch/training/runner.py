@@ -11,8 +11,8 @@ import pandas as pd
 from pytorch_lightning.loggers import CSVLogger
 from tqdm import tqdm
 
-from dci_torch.data.corrupt import Corruption
 from dci_torch.data.scales import unit_facts
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.headset import pin_static, static_channels, with_reference

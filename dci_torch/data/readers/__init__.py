@@ -17,7 +17,7 @@ from dci_torch.data.readers.damage import damaged
 from dci_torch.data.readers.lazy import LazyRaw
 from dci_torch.data.scalp import standardise
 from dci_torch.data.source import ReadOptions, Source
-from dci_torch.data.text import TABLES, check_file
+from dci_torch.data.tables.text import TABLES, check_file
 from dci_torch.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pymatreader
 
+from dci_torch.data.labelling.triggers import runs_of
 from dci_torch.data.readers.axes import arrange
 from dci_torch.data.source import (
     ReadOptions,
@@ -19,7 +20,6 @@ from dci_torch.data.source import (
     check_size,
     unit_name,
 )
-from dci_torch.data.triggers import runs_of
 from dci_torch.errors import InputError, listing
 
 _KEYS = {

@@ -10,7 +10,7 @@ import pymatreader
 
 from dci_torch.data.readers.damage import truncated
 from dci_torch.data.source import VOLTS, ReadOptions, Source, Stored, check_loadable
-from dci_torch.data.text import plain_code
+from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError
 
 # MNE's names for FIF files that hold something else than a recording.

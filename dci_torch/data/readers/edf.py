@@ -8,12 +8,12 @@ import mne
 import numpy as np
 
 from dci_torch.data.channels import names_electrode
+from dci_torch.data.labelling.triggers import TRIGGER_NAME
 from dci_torch.data.readers.damage import damaged
 from dci_torch.data.readers.edf_header import Header, Signal, read_header
 from dci_torch.data.readers.lazy import Stretch, at_one_rate, with_pauses
 from dci_torch.data.scalp import no_eeg
 from dci_torch.data.source import LOWEST_RATE, ReadOptions, Source, Stored, check_size, unit_name
-from dci_torch.data.triggers import TRIGGER_NAME
 from dci_torch.errors import InputError, listing
 
 # The only spellings that MNE converts to volts. The third is µV in Shift JIS.

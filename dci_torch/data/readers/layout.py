@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from dci_torch.data import text
 from dci_torch.data.source import LOWEST_RATE, unit_name
+from dci_torch.data.tables import text
 from dci_torch.errors import InputError
 
 _LINES = 300

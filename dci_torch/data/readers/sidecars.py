@@ -7,9 +7,9 @@ from pathlib import Path
 
 import mne
 
-from dci_torch.data import cells
 from dci_torch.data.channels import is_standard_cap, standard_name
 from dci_torch.data.source import ReadOptions, Source, Span, unit_name
+from dci_torch.data.tables import cells
 from dci_torch.errors import InputError, listing
 
 Record = dict[str, str]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dci_torch.data.channels import UNIT_SUFFIX, names_electrode
+from dci_torch.data.labelling.triggers import as_event, runs_of
 from dci_torch.data.readers import clock
 from dci_torch.data.readers.layout import MISSING, Layout, find_layout
 from dci_torch.data.source import (
@@ -21,8 +22,7 @@ from dci_torch.data.source import (
     check_size,
     unit_name,
 )
-from dci_torch.data.text import open_text, plain_code, tidy, unpacked_size
-from dci_torch.data.triggers import as_event, runs_of
+from dci_torch.data.tables.text import open_text, plain_code, tidy, unpacked_size
 from dci_torch.errors import InputError, listing
 
 _TIME = re.compile(r"(?i)(date[ _]?)?time[ _]?(stamps?|s)?([\W_].*)?|(t|sec(ond)?s|ms)([ _(\[].*)?")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import mne
 
-from dci_torch.data.manifest import Row
+from dci_torch.data.loading.manifest import Row
 from dci_torch.errors import InputError
 
 _NUMBERED = re.compile(r"(-\d+|_split-\d+_[a-z]+)\.fif(\.gz)?$")

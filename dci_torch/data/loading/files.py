@@ -5,20 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
-from dci_torch.data.bids import bids_rows
-from dci_torch.data.folders import folder_rows
-from dci_torch.data.label_files import label_file_for
-from dci_torch.data.labels import OUTSIDE, Labelling
-from dci_torch.data.manifest import Row, is_manifest, read_manifest
-from dci_torch.data.opening import open_recording
-from dci_torch.data.people import note_namesakes
+from dci_torch.data.labelling.files import label_file_for
+from dci_torch.data.labelling.spans import OUTSIDE, Labelling
+from dci_torch.data.loading.bids import bids_rows
+from dci_torch.data.loading.folders import folder_rows
+from dci_torch.data.loading.manifest import Row, is_manifest, read_manifest
+from dci_torch.data.loading.opening import open_recording
+from dci_torch.data.loading.people import note_namesakes
+from dci_torch.data.loading.split_files import without_later_parts
 from dci_torch.data.readers import format_of
 from dci_torch.data.recording import Recording
 from dci_torch.data.scales import share_units
 from dci_torch.data.selection import Names, is_excluded, pick, pick_subjects
 from dci_torch.data.source import ReadOptions
-from dci_torch.data.split_files import without_later_parts
-from dci_torch.data.text import bare_spelling
+from dci_torch.data.tables.text import bare_spelling
 from dci_torch.errors import InputError, listing, try_each
 
 

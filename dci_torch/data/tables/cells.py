@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dci_torch.data import text
+from dci_torch.data.tables import text
 from dci_torch.errors import InputError
 
 WORKBOOK = ".xlsx"

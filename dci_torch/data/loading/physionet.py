@@ -9,9 +9,9 @@ import mne
 import pooch
 from filelock import FileLock
 
-from dci_torch.data.files import load_rows
-from dci_torch.data.labels import Labelling
-from dci_torch.data.manifest import Row
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.files import load_rows
+from dci_torch.data.loading.manifest import Row
 from dci_torch.data.recording import Recording
 from dci_torch.data.selection import Names, pick_subjects
 from dci_torch.data.source import ReadOptions

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from dci_torch.data.labelling.triggers import SHORTEST_STATE, trigger_events
 from dci_torch.data.source import Source, Span
-from dci_torch.data.text import plain_code
-from dci_torch.data.triggers import SHORTEST_STATE, trigger_events
+from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError, check_choice, check_number, listing
 
 # Labels that come from where a file lies, or what it is called, and not from its content.

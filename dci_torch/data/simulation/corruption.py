@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from dci_torch.data.channels import locate
-from dci_torch.data.failures import looped, recorded_failures
 from dci_torch.data.recording import Fault, Recording
+from dci_torch.data.simulation.recorded import looped, recorded_failures
 from dci_torch.errors import InputError, check_choice, check_flag, check_number
 
 # Artefacts are drawn in blocks with seeds of their own, so overlapping reads see the same signal.

@@ -11,8 +11,8 @@ import scipy
 from scipy import fft
 
 from dci_torch.data.channels import NEUROSCAN_64, locate
-from dci_torch.data.corrupt import ARTEFACTS
 from dci_torch.data.recording import Fault, Recording
+from dci_torch.data.simulation.corruption import ARTEFACTS
 from dci_torch.data.source import Span
 from dci_torch.errors import check_count, check_number
 

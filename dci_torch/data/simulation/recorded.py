@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from dci_torch.data import text
-from dci_torch.data.cells import read_delimited
 from dci_torch.data.channels import standard_name
-from dci_torch.data.files import load_files
-from dci_torch.data.labels import Labelling
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.files import load_files
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import ReadOptions
+from dci_torch.data.tables import text
+from dci_torch.data.tables.cells import read_delimited
 from dci_torch.errors import InputError, listing
 
 # A headset's own rating is rough. Spans this long and this large are failures beyond doubt.

@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dci_torch.data import text
-from dci_torch.data.cells import WORKBOOK, Lines, read_delimited, read_sheets
+from dci_torch.data.tables import text
+from dci_torch.data.tables.cells import WORKBOOK, Lines, read_delimited, read_sheets
 from dci_torch.errors import InputError, try_each
 
 log = logging.getLogger(__name__)

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from dci_torch.data import cells
-from dci_torch.data.labels import Labelling
-from dci_torch.data.manifest import Row
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.manifest import Row
 from dci_torch.data.readers import format_of
 from dci_torch.data.readers.sidecars import entities, find_sidecar
 from dci_torch.data.selection import Names, is_excluded, pick
 from dci_torch.data.source import ReadOptions
-from dci_torch.data.text import plain_code
+from dci_torch.data.tables import cells
+from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError, listing
 
 

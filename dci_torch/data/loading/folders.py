@@ -3,17 +3,17 @@
 import re
 from pathlib import Path
 
-from dci_torch.data.label_files import is_named_for_labels, label_file_for
-from dci_torch.data.labels import Labelling
-from dci_torch.data.manifest import Row, is_manifest
-from dci_torch.data.people import note_people_as_classes, spell_alike
+from dci_torch.data.labelling.files import is_named_for_labels, label_file_for
+from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.loading.manifest import Row, is_manifest
+from dci_torch.data.loading.people import note_people_as_classes, spell_alike
 from dci_torch.data.readers import format_of
 from dci_torch.data.readers.binary import NO_RECORDING
 from dci_torch.data.readers.edf_header import holds_no_signal
 from dci_torch.data.readers.layout import holds_samples
 from dci_torch.data.selection import Names, is_excluded
 from dci_torch.data.source import ReadOptions
-from dci_torch.data.text import TABLES
+from dci_torch.data.tables.text import TABLES
 from dci_torch.errors import InputError, listing
 
 _SPELT_OUT = re.compile(r"(?i)(?<![a-z])(?:sub|subj|subject|participant|patient)[-_ ]?\d+")

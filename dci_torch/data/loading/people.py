@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from dci_torch.data.manifest import Row
-from dci_torch.data.text import bare_spelling
+from dci_torch.data.loading.manifest import Row
+from dci_torch.data.tables.text import bare_spelling
 from dci_torch.errors import listing
 
 _ADVICE = "A manifest with a `subject` column settles it"

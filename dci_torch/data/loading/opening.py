@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dci_torch.data.label_files import read_label_file
-from dci_torch.data.labels import OUTSIDE, Labelling
-from dci_torch.data.manifest import Row
+from dci_torch.data.labelling.files import read_label_file
+from dci_torch.data.labelling.spans import OUTSIDE, Labelling
+from dci_torch.data.loading.manifest import Row
 from dci_torch.data.readers import open_source
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import ReadOptions, Source, Span

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import mne
 
-from dci_torch.data import cells, text
 from dci_torch.data.readers import reading
 from dci_torch.data.readers.edf_header import holds_no_signal, read_header
 from dci_torch.data.source import Source, Span
+from dci_torch.data.tables import cells, text
 from dci_torch.errors import InputError, listing
 
 _ROLE = re.compile(r"(?i)[-_. ](eve|events|annot\w*|hypno\w*|(sleep)?(stages?|scoring))$")

@@ -1,0 +1,1 @@
+"""Labelled spans from annotations, triggers and files beside a recording."""

@@ -1,0 +1,1 @@
+"""Simulated studies, and electrode failures put into recordings."""
