@@ -11,10 +11,10 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.workload import GROUPS, Workload
 from dci_torch import DCIClassifier
+from dci_torch.ensemble.history import History
+from dci_torch.ensemble.pools import Scaler, join_groups
 from dci_torch.heads import HEADS, PAPER_HEADS
 from dci_torch.neighbours import Bank, Search
-from dci_torch.voting.history import History
-from dci_torch.voting.voters import Scaler, join_groups
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

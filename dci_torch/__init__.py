@@ -10,4 +10,4 @@ __version__ = "0.1.0"
 
 # The names in __init__.pyi load on first use, so that `--help` does not wait for torch.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-sys.meta_path.append(Aliases())
+sys.meta_path.insert(0, Aliases())

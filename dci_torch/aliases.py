@@ -16,6 +16,9 @@ MOVED = {
     "data.splits": "studies.splits",
     "data.study": "studies.study",
     "data.windows": "studies.windows",
+    "voting": "ensemble",
+    "voting.history": "ensemble.history",
+    "voting.people": "preprocessing.alignment",
 }
 _PREFIX = "dci_torch."
 

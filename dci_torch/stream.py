@@ -13,8 +13,8 @@ from dci_torch.data.channels import scalp_channels
 from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.result import channel_masks
+from dci_torch.ensemble.history import History
 from dci_torch.errors import InputError, check_number, listing
-from dci_torch.voting.history import History
 
 _BATCH = 16
 # Volts. A typical channel that moves by more was almost surely given in µV.

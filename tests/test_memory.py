@@ -4,10 +4,10 @@ import pytest
 import torch
 
 from dci_torch import memory
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.pools import GroupPools
 from dci_torch.memory import Memory
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.voters import Voters
-from tests.synthetic import features, ring
+from tests.simulated import features, ring
 
 
 def test_every_option_and_input_is_part_of_the_key(tmp_path):
@@ -15,8 +15,8 @@ def test_every_option_and_input_is_part_of_the_key(tmp_path):
 
     def entries(heads=("lda",), y=y, blocks=None, seed=0):
         examples, rows = Examples.check(x, y, blocks), torch.from_numpy(ring())
-        kept = Memory(tmp_path).fit(Voters(heads), examples, rows, True, seed)
-        assert kept.train_votes.equal(Voters(heads).fit(examples, rows, True, seed).train_votes)
+        kept = Memory(tmp_path).fit(GroupPools(heads), examples, rows, True, seed)
+        assert kept.train_votes.equal(GroupPools(heads).fit(examples, rows, True, seed).train_votes)
         return len(list(tmp_path.iterdir()))
 
     assert [entries(), entries()] == [1, 1]

@@ -112,18 +112,18 @@ def evaluate(settings: Settings) -> None:
     )
     if settings["dry_run"]:
         return _name_flat_channels(study, decoder.front.windows)
-    out, telling = Path(settings["out"]).expanduser(), quick_import("cli.telling")
+    out, summary = Path(settings["out"]).expanduser(), quick_import("cli.summary")
     with claim(out, settings["overwrite"], checkpoint, settings["data"].get("root")) as folder:
         write_text(folder / "config.yaml", text := as_text(settings))
         cache = cache_folder(settings, "features")
         result = decoder.evaluate(study, corruption=corruption, cache=cache, progress=True)
         result = replace(result, positive=positive)
-        notes = [telling.STORED_MODEL] if result.metrics else []
-        notes += telling.caveats(study, corruption, decoder.recentre)
+        notes = [summary.STORED_MODEL] if result.metrics else []
+        notes += summary.caveats(study, corruption, decoder.recentre)
         if calibrated:
             decoder.save(folder / "calibrated.ckpt")
             notes.append(f"The model with this calibration is saved as {out / 'calibrated.ckpt'}.")
-        telling.finish(folder, result, study, notes, text, cautions)
+        summary.finish(folder, result, study, notes, text, cautions)
     log.info("\nReport: %s", out / "report.html")
 
 

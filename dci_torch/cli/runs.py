@@ -11,13 +11,13 @@ from pytorch_lightning.loggers import CSVLogger
 from dci_torch.cli.main import with_overrides
 from dci_torch.cli.output import claim
 from dci_torch.cli.settings import Settings, as_text, cache_folder, make_corruption, make_recipe
-from dci_torch.cli.telling import caveats, finish
+from dci_torch.cli.summary import caveats, finish
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
+from dci_torch.experiments.context import Context
 from dci_torch.experiments.headset import CheaperHeadset
-from dci_torch.experiments.lab import Lab
 from dci_torch.report.channels import subset_section, subset_words
 from dci_torch.report.page import Section, write_page
 from dci_torch.report.run import chance_note, data_section
@@ -48,8 +48,8 @@ def run(
         write_text(folder / "config.yaml", text)
         if experiment and not isinstance(experiment, CheaperHeadset):
             log.info(_RESUMES, out)
-            with Lab.open(runner, recipe, split, out / "progress") as lab:
-                sections = experiment(lab)
+            with Context.open(runner, recipe, split, out / "progress") as context:
+                sections = experiment(context)
             opening = Section("Protocol", [*cautions, *notes, chance_note(study)])
             write_page(folder, _title(settings), [opening, *sections, data_section(study)], text)
             log.info("\n%s\n\n%s", sections[0].shown().to_string(index=False), "\n".join(notes))
@@ -57,8 +57,8 @@ def run(
             result, said, more = _train(settings, runner, recipe, split, folder)
             if experiment:
                 runner.logger = None
-                with Lab.open(runner, recipe, split, out / "progress") as lab:
-                    more += experiment(lab, result)
+                with Context.open(runner, recipe, split, out / "progress") as context:
+                    more += experiment(context, result)
                 log.info("\n%s", more[-1].shown().to_string(index=False))
             finish(folder, result, study, [*said, *notes], text, cautions, more)
     log.info("\nReport: %s", out / "report.html")
@@ -90,15 +90,15 @@ def _train(
 def run_on_own_data(
     settings: Settings, experiment: Any, load: Callable[[Settings, Recipe], tuple[Study, Split]]
 ) -> None:
-    """Run an experiment that makes a `Lab` of each of its tasks, from further overrides."""
+    """Run an experiment that makes a `Context` of each of its tasks, from further overrides."""
     out = Path(settings["out"]).expanduser()
 
-    def make(overrides: list[str]) -> Lab:
+    def make(overrides: list[str]) -> Context:
         own = with_overrides(overrides)
         study, split = load(own, recipe := make_recipe(own))
         runner = _runner(own, study)
         runner.check(recipe, split)
-        return Lab(runner, recipe, split, out / "progress")
+        return Context(runner, recipe, split, out / "progress")
 
     if settings["dry_run"]:
         experiment.run(make, dry_run=True)

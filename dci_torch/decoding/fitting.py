@@ -8,8 +8,8 @@ from torch import Tensor
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.profiles import best_match, calibrated_people
 from dci_torch.models.base import ChannelClassifier
+from dci_torch.preprocessing.alignment import Person
 from dci_torch.storage import Tensors
-from dci_torch.voting.people import Person
 
 
 def fit_model(

@@ -11,6 +11,8 @@ from torch import Tensor
 
 from dci_torch.budget import chunks
 from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.pools import Grouping
 from dci_torch.errors import InputError, Spec, check_count, split_spec
 from dci_torch.features.cap import pack, rereferenced, unpack
 from dci_torch.features.spectrum import FLOOR
@@ -19,8 +21,6 @@ from dci_torch.models.base import dead_rows
 from dci_torch.models.static import StaticClassifier
 from dci_torch.selectors import choose_channels
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.voters import Grouping
 
 # What judges a subset for the selectors that try them out.
 _HEADS = ("lda", "bayes")

@@ -17,12 +17,12 @@ from dci_torch.decoding.extraction import extract
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.features.cap import unpack
 from dci_torch.features.conditioning import Preprocess
+from dci_torch.preprocessing import measures
+from dci_torch.preprocessing.bad_channels import BadChannelDetector
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.study import Study, check_names
 from dci_torch.studies.windows import Windowing
-from dci_torch.trust import measures
-from dci_torch.trust.judge import Judge
 
 # Windows from which the usual is learnt, and those of each recording that a glance takes.
 _SAMPLE, GLANCE = 384, 4
@@ -69,7 +69,7 @@ def _spread(windows: pd.DataFrame, most: int) -> pd.DataFrame:
 def _judged(study: Study, front: FrontEnd) -> Electrodes:
     sample = replace(study, windows=_spread(study.windows, _SAMPLE))
     covariances, live = unpack(extract(sample, front)["features"])
-    judge = Judge().fit(covariances, live, torch.ones(1, len(live), dtype=torch.bool))
+    judge = BadChannelDetector().fit(covariances, live, torch.ones(1, len(live), dtype=torch.bool))
 
     def describe(windows: Tensor, defects: Tensor) -> Tensors:
         covariances, live = unpack(front.describe(windows, defects)["features"])

@@ -19,7 +19,7 @@ from dci_torch.decoding.electrodes import (
 )
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.scores import detection_scores, positive_class, verdicts, window_scores
-from dci_torch.decoding.spells import spells
+from dci_torch.decoding.segments import segments
 from dci_torch.models.base import UNDECIDED, Explanation
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
@@ -150,9 +150,9 @@ class Result:
         return self.electrodes.bad_channels(recording, share)
 
     def to_annotations(self, recording: Any = None) -> mne.Annotations:
-        """The predicted states for `raw.set_annotations`, merged as `spells` describes."""
+        """The predicted states for `raw.set_annotations`, merged as `segments` describes."""
         names = self.table["recording"]
-        own = spells(self.table[names == which_recording(recording, list(names.unique()))])
+        own = segments(self.table[names == which_recording(recording, list(names.unique()))])
         return mne.Annotations(own["onset"], own["duration"], own["state"].tolist())
 
     @property
@@ -187,7 +187,7 @@ class Result:
     def recordings(self) -> pd.DataFrame:
         """The content of `recordings.csv`: one verdict each, and the seconds in each state."""
         recordings = self.table.groupby("recording", sort=False)
-        sums = [spells(own).groupby("state")["duration"].sum().rename(n) for n, own in recordings]
+        sums = [segments(own).groupby("state")["duration"].sum().rename(n) for n, own in recordings]
         seconds = pd.DataFrame(sums).reindex(columns=[*self.classes, UNDECIDED]).fillna(0.0)
         return (
             recordings[["subject", "session"]]

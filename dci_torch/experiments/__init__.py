@@ -13,7 +13,7 @@ from dci_torch.experiments.robustness import Robustness
 from dci_torch.experiments.selectors import Selectors
 from dci_torch.experiments.smoothing import Smoothing
 
-# Each is called with a `Lab`; one that loads its own data has a method `run` instead, and one
+# Each is called with a `Context`; one that loads its own data has a method `run` instead, and one
 # that goes with an ordinary run has `narrow`. The command line itself runs `quality`.
 EXPERIMENTS: dict[str, Callable[..., Any]] = {
     "benchmark": Benchmark,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.errors import check_count, check_number
-from dci_torch.experiments.lab import Lab
+from dci_torch.experiments.context import Context
 from dci_torch.report.page import Section
 
 # More than any cap has, so that every group votes.
@@ -25,8 +25,8 @@ class Ablation:
         check_number("experiment.share", self.share, 0, 1)
         check_count("experiment.seeds", self.seeds)
 
-    def __call__(self, lab: Lab) -> list[Section]:
-        robust = partial(lab.method, "robust")
+    def __call__(self, context: Context) -> list[Section]:
+        robust = partial(context.method, "robust")
         variants = {
             "robust": robust(),
             "without dynamic choice": robust(top_n=_ALL_GROUPS),
@@ -37,18 +37,18 @@ class Ablation:
             "without trust": robust(trust=False),
             "without the drill": robust(drill=False),
             "without covariance features": robust("wavelet"),
-            "paper": lab.method("paper"),
+            "paper": context.method("paper"),
         }
         rows = []
-        for seed in lab.seeds(self.seeds):
+        for seed in context.seeds(self.seeds):
             noise = Corruption("noise", self.share, seed=seed)
             faults = [None, noise, replace(noise, training=True)]
             for name, recipe in variants.items():
                 title, recipe = f"{name}, seed {seed}", replace(recipe, seed=seed)
-                clean, failed, dirty = lab.run(title, recipe, corruptions=faults, reuse=True)
+                clean, failed, dirty = context.run(title, recipe, corruptions=faults, reuse=True)
                 scores = [clean["accuracy"], failed["accuracy"], clean["calibration error"]]
                 rows.append([name, *scores, dirty["accuracy"]])
-            lab.forget_votes()
+            context.forget_votes()
         columns = ["model", "clean", f"{self.share:.0%} failed", "calibration error"]
         columns.append("failed in training too")
         table = (

@@ -11,7 +11,7 @@ import pandas as pd
 
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import InputError, check_choice, check_number
-from dci_torch.experiments.lab import Lab, Outcome, check_list
+from dci_torch.experiments.context import Context, Outcome, check_list
 from dci_torch.experiments.rivals import CSP, Forest, Rival, TangentLogistic, TangentSVM
 from dci_torch.experiments.statistics import holm, paired_p
 from dci_torch.experiments.tasks import read_tasks
@@ -58,54 +58,55 @@ class Benchmark:
                 "experiment.rivals=[band_forest]."
             )
 
-    def run(self, make: Callable[[list[str]], Lab], dry_run: bool = False) -> list[Section]:
+    def run(self, make: Callable[[list[str]], Context], dry_run: bool = False) -> list[Section]:
         """`make` loads a task, given its overrides."""
         tasks = read_tasks(
             Path(str(self.tasks)).expanduser(), Path(self.root).expanduser() if self.root else None
         )
         if self.only is not None:
             check_list("only", self.only, partial(check_choice, choices=tasks))
-        labs = {}
+        contexts = {}
         # All are opened first, so that a mistake in the last does not show only after an hour.
         for name in self.only or tasks:
             log.info("\nTask: %s", name)
             try:
-                labs[name] = make(tasks[name])
+                contexts[name] = make(tasks[name])
             except InputError as error:
                 raise InputError(f"{self.tasks}, task `{name}`: {error}") from None
         if dry_run:
             return []
         rows, notes = [], []
-        for name in list(labs):
-            lab = labs.pop(name)  # with it go its features
-            rows += self._measure(name, lab)
+        for name in list(contexts):
+            context = contexts.pop(name)  # with it go its features
+            rows += self._measure(name, context)
             notes += [
-                f"{name}: {caution}" for caution in lab.runner.cautions(lab.recipe, lab.split)
+                f"{name}: {caution}"
+                for caution in context.runner.cautions(context.recipe, context.split)
             ]
         table = pd.DataFrame(rows)
         main = table[table["main"]]
         sections = [_accuracies(main, notes), _differences(main), _confidence(main)]
         return [*filter(None, sections), *([_calibration(table)] if self.seconds else [])]
 
-    def _measure(self, task: str, lab: Lab) -> list[Outcome]:
-        study, own = lab.runner.study, lab.recipe
+    def _measure(self, task: str, context: Context) -> list[Outcome]:
+        study, own = context.runner.study, context.recipe
         labels = study.windows["label"][lambda label: label != ""]
         about = {"task": task, "chance": labels.value_counts(normalize=True).max()}
         recipes: dict[str, Recipe] = {OURS: own}
         for name in self.rivals or ():
             if name != "csp_lda" or own.windows.trials:
-                recipes[name] = lab.rival(RIVALS[name])
+                recipes[name] = context.rival(RIVALS[name])
         rows = []
         for seconds in dict.fromkeys([own.calibration.seconds, *(self.seconds or ())]):
             calibration = replace(own.calibration, seconds=seconds)
             try:
-                lab.runner.check(replace(own, calibration=calibration), lab.split)
+                context.runner.check(replace(own, calibration=calibration), context.split)
             except InputError as error:
                 log.info("%s is left out here. %s", task, error)
                 continue
             for method, recipe in recipes.items():
                 title = f"{task}: {method}" + (f", calibrated by {seconds:g} s" if seconds else "")
-                (found,) = lab.run(title, replace(recipe, calibration=calibration))
+                (found,) = context.run(title, replace(recipe, calibration=calibration))
                 setting = {"calibration (s)": seconds or 0, "main": calibration == own.calibration}
                 rows.append(found | about | setting | {"method": method})
         return rows

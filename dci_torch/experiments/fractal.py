@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from torch import Tensor
 
 from dci_torch.errors import InputError, check_count, check_number, listing
-from dci_torch.experiments.lab import Lab
+from dci_torch.experiments.context import Context
 from dci_torch.features.fractal import CorrelationDimension
 from dci_torch.report.page import Section
 from dci_torch.selectors.filters import Fisher
@@ -35,15 +35,15 @@ class Fractal:
         check_count("experiment.k", self.k)
         check_number("experiment.delay", self.delay)
 
-    def __call__(self, lab: Lab) -> list[Section]:
-        study = lab.runner.study
-        if self.rest not in study.classes or lab.split.name == "subjects":
+    def __call__(self, context: Context) -> list[Section]:
+        study = context.runner.study
+        if self.rest not in study.classes or context.split.name == "subjects":
             raise InputError(
                 f"experiment=fractal needs a class `{self.rest}` (found: "
                 f"{listing(study.classes)}) and a split within subjects. "
                 "Use data=eegbci_motor split=blocks, or set experiment.rest."
             )
-        bands = lab.method("paper", {"name": "rhythms", "bands": _SUB_BANDS}).front_end(study)
+        bands = context.method("paper", {"name": "rhythms", "bands": _SUB_BANDS}).front_end(study)
         dimension = CorrelationDimension(
             max(1, round(self.delay * study.sfreq)), max_dimension=self.max_dimension
         )
@@ -52,22 +52,22 @@ class Fractal:
             return dimension.estimate(windows)._asdict()
 
         def measure() -> dict[str, list[object]]:
-            found = WindowData(study, bands, progress=lab.runner.progress).extract(
-                describe, lab.runner.device
+            found = WindowData(study, bands, progress=context.runner.progress).extract(
+                describe, context.runner.device
             )
             return {name: tensor.tolist() for name, tensor in found.items()}
 
-        estimates = lab.remember("correlation dimensions", (dimension, bands), measure)
+        estimates = context.remember("correlation dimensions", (dimension, bands), measure)
         features = {
             "correlation dimension": np.array(estimates["dimension"])[..., None],
-            "sub-band power": lab.runner.data(bands).described["features"].numpy(),
+            "sub-band power": context.runner.data(bands).described["features"].numpy(),
         }
         rows = [
             {"feature": name, "class": label} | row
             for name, values in features.items()
             for label in study.classes
             if label != self.rest
-            for row in self._scores(lab, values, label)
+            for row in self._scores(context, values, label)
         ]
         by_subject = pd.DataFrame(rows)
         table = by_subject.groupby(["feature", "class"], as_index=False)[list(_SUBSETS)].mean()
@@ -87,10 +87,12 @@ class Fractal:
             Section("By subject", table=by_subject, percent=list(_SUBSETS), name="subjects"),
         ]
 
-    def _scores(self, lab: Lab, features: np.ndarray, label: str) -> list[dict[str, object]]:
+    def _scores(
+        self, context: Context, features: np.ndarray, label: str
+    ) -> list[dict[str, object]]:
         """features: (n_windows, n_channels, n_features)."""
-        windows, rows = lab.runner.study.windows, []
-        y, folds = windows["label"].to_numpy(str), list(lab.split(windows))
+        windows, rows = context.runner.study.windows, []
+        y, folds = windows["label"].to_numpy(str), list(context.split(windows))
         for subject, own in windows.groupby("subject").indices.items():
             own = own[np.isin(y[own], [label, self.rest])]
             predicted = {name: np.full_like(y, "") for name in _SUBSETS}

@@ -9,7 +9,7 @@ from dci_torch.decoding.headset import Headset
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import check_count, split_spec
-from dci_torch.experiments.lab import Lab, check_list, outcome
+from dci_torch.experiments.context import Context, check_list, outcome
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
 
@@ -26,17 +26,19 @@ class CheaperHeadset:
     def narrow(self, recipe: Recipe) -> Recipe:
         return replace(recipe, headset=recipe.headset or Headset())
 
-    def __call__(self, lab: Lab, result: Result) -> list[Section]:
-        """`lab.recipe` is from `narrow`, and `result` is its own."""
-        headset = lab.recipe.headset
+    def __call__(self, context: Context, result: Result) -> list[Section]:
+        """`context.recipe` is from `narrow`, and `result` is its own."""
+        headset = context.recipe.headset
         assert headset is not None
         whole, selector = len(result.channels), split_spec(headset.selector)[0]
         points = {len(result.subsets[0]): outcome(result)}
         for size in () if selector == "manual" else self.sizes:
             if size < whole and size != headset.n_channels:
-                recipe = replace(lab.recipe, headset=replace(headset, n_channels=size))
-                (points[size],) = lab.run(f"{size} of {whole} channels", recipe)
-        (points[whole],) = lab.run(f"all {whole} channels", replace(lab.recipe, headset=None))
+                recipe = replace(context.recipe, headset=replace(headset, n_channels=size))
+                (points[size],) = context.run(f"{size} of {whole} channels", recipe)
+        (points[whole],) = context.run(
+            f"all {whole} channels", replace(context.recipe, headset=None)
+        )
         table = pd.DataFrame(
             {"channels": size, "accuracy": own["accuracy"], "sd": own["sd"]}
             for size, own in sorted(points.items())

@@ -8,11 +8,11 @@ import numpy as np
 from torch import Tensor
 
 from dci_torch.data.channels import placed_info
+from dci_torch.ensemble.examples import Examples
 from dci_torch.experiments.rivals import TangentSVM
 from dci_torch.models.describing import Lesson
+from dci_torch.preprocessing.bad_channels import BadChannelDetector
 from dci_torch.storage import Tensors
-from dci_torch.trust.judge import Judge
-from dci_torch.voting.examples import Examples
 
 Positions = tuple[tuple[float, ...], ...]
 # The centre of a standard cap in the head frame, in metres.
@@ -26,7 +26,7 @@ class Interpolating(TangentSVM):
     # Interpolation lowers a covariance's rank, which only strong shrinkage forgives. Inner folds
     # without failures could not show that, so these were chosen on inner folds with some.
     shrinkages, costs = (0.3,), (1, 10)
-    judge_: Judge
+    judge_: BadChannelDetector
 
     def __init__(
         self, positions: Positions = (), smoothing: int = 10, reference: Any = None, seed: int = 0
@@ -35,7 +35,7 @@ class Interpolating(TangentSVM):
         self.positions = positions
 
     def _prepare(self, examples: Examples) -> Lesson:
-        self.judge_ = Judge().fit(*self._sample(examples))
+        self.judge_ = BadChannelDetector().fit(*self._sample(examples))
         return super()._prepare(examples)
 
     def _clean(self, covariances: Tensor, live: Tensor, profile: Tensors) -> tuple[Tensor, Tensors]:

@@ -8,11 +8,11 @@ from functools import partial
 import pandas as pd
 from torch import Tensor
 
+from dci_torch.ensemble.pools import Grouping, Scaler, join_groups
 from dci_torch.errors import check_choice
-from dci_torch.experiments.lab import Lab, check_list
+from dci_torch.experiments.context import Context, check_list
 from dci_torch.neighbours import INDEXES, Bank, Search
 from dci_torch.report.page import Section
-from dci_torch.voting.voters import Grouping, Scaler, join_groups
 
 _CANDIDATES = 30
 
@@ -26,11 +26,11 @@ class Neighbours:
     def __post_init__(self) -> None:
         check_list("backends", self.backends, partial(check_choice, choices=INDEXES))
 
-    def __call__(self, lab: Lab) -> list[Section]:
-        name = "paper" if lab.recipe.name == "paper" else "robust"
-        front = lab.method(name).front_end(lab.runner.study)
-        features = lab.runner.data(front).described["features"].to(lab.runner.device)
-        train, test = next(lab.split(lab.runner.study.windows))
+    def __call__(self, context: Context) -> list[Section]:
+        name = "paper" if context.recipe.name == "paper" else "robust"
+        front = context.method(name).front_end(context.runner.study)
+        features = context.runner.data(front).described["features"].to(context.runner.device)
+        train, test = next(context.split(context.runner.study.windows))
         scaler = Scaler().fit(features[train])
         rows = Grouping.check(front.groups, features, front.feature.grouped).rows
         (points, valid), (queries, _) = (
@@ -40,9 +40,11 @@ class Neighbours:
         table = []
         for backend in self.backends:
             measure = partial(_search, points, valid, queries, farthest, backend)
-            search = lab.remember(f"{backend}: search", (lab.recipe, lab.split), measure)
-            (found,) = lab.run(
-                f"{backend}: accuracy", lab.method(name, neighbours=backend), reuse=True
+            search = context.remember(
+                f"{backend}: search", (context.recipe, context.split), measure
+            )
+            (found,) = context.run(
+                f"{backend}: accuracy", context.method(name, neighbours=backend), reuse=True
             )
             table.append({"neighbours": backend, "accuracy": found["accuracy"], **search})
         about = (

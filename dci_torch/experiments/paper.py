@@ -12,7 +12,7 @@ import pandas as pd
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, check_count
-from dci_torch.experiments.lab import Lab, Outcome, check_list
+from dci_torch.experiments.context import Context, Outcome, check_list
 from dci_torch.neighbours import METRICS
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
@@ -38,14 +38,14 @@ class PaperStudy:
         check_list("sizes", self.sizes, check_count)
         check_count("experiment.more_folds", self.more_folds, 2)
 
-    def __call__(self, lab: Lab) -> list[Section]:
-        order = _class_order(lab.runner.study)
+    def __call__(self, context: Context) -> list[Section]:
+        order = _class_order(context.runner.study)
         scenarios = [order[:count] for count in sorted({2, min(3, len(order)), len(order)})]
         rows: list[Outcome] = []
         for scenario in scenarios:
             for features in _FEATURES:
-                rows += self._measure(lab, scenario, features, last=scenario is scenarios[-1])
-                lab.forget_votes()
+                rows += self._measure(context, scenario, features, last=scenario is scenarios[-1])
+                context.forget_votes()
         table = pd.DataFrame(rows)
         names = "; ".join(
             f"{len(scenario)} classes: {', '.join(scenario)}" for scenario in scenarios
@@ -58,22 +58,30 @@ class PaperStudy:
             _wide(table, "folds", "More folds", "With all classes, if the data suffice."),
             _static(table, whole),
             _energy(whole),
-            _selections(whole.tail(len(_FEATURES)), lab),
+            _selections(whole.tail(len(_FEATURES)), context),
         ]
 
-    def _measure(self, lab: Lab, classes: list[str], features: str, last: bool) -> list[Outcome]:
+    def _measure(
+        self, context: Context, classes: list[str], features: str, last: bool
+    ) -> list[Outcome]:
         rows = []
 
         def run(part: str, value: object, recipe: Recipe, **options: Any) -> None:
             title = f"{len(classes)} classes, {features}: {part} {value}"
-            (found,) = lab.run(title, recipe, classes=classes, **options)
+            (found,) = context.run(title, recipe, classes=classes, **options)
             scenario = {"classes": f"{len(classes)} classes", "features": features}
             rows.append(found | scenario | {"part": part, "value": value})
 
-        paper = partial(lab.method, "paper", features)
+        paper = partial(context.method, "paper", features)
         for rule, name in _GROUPS.items():
             own = rule == "grid"
-            run("groups", name, paper(rule), reuse=own, extra=partial(_choices, lab, paper(rule)))
+            run(
+                "groups",
+                name,
+                paper(rule),
+                reuse=own,
+                extra=partial(_choices, context, paper(rule)),
+            )
         base = rows[0]
         for history in self.histories:
             run("history", history, paper("grid", history=history), reuse=True)
@@ -83,12 +91,12 @@ class PaperStudy:
                 search = {"name": "auto", "metric": metric}
                 run("distance", metric, paper("grid", neighbours=search), reuse=True)
         if last:
-            rows.append(base | {"part": "folds", "value": f"{lab.split.folds} folds"})
-            more = replace(lab.split, folds=self.more_folds)
+            rows.append(base | {"part": "folds", "value": f"{context.split.folds} folds"})
+            more = replace(context.split, folds=self.more_folds)
             with suppress(InputError):
                 run("folds", f"{more.folds} folds", paper("grid"), split=more)
-        for size in sorted({min(size, len(lab.runner.study.channels)) for size in self.sizes}):
-            static = lab.method("static", features, "grid", selector="de", n_channels=size)
+        for size in sorted({min(size, len(context.runner.study.channels)) for size in self.sizes}):
+            static = context.method("static", features, "grid", selector="de", n_channels=size)
             run("static", size, static, reuse=True)
         return rows
 
@@ -100,9 +108,9 @@ def _class_order(study: Study) -> list[str]:
     return [name for name in order if name in study.classes]
 
 
-def _choices(lab: Lab, recipe: Recipe, result: Result) -> Outcome:
+def _choices(context: Context, recipe: Recipe, result: Result) -> Outcome:
     """How quiet the chosen channels were, and how often each led the chosen group."""
-    energy = lab.runner.data(recipe.front_end(lab.runner.study)).described["energy"].numpy()
+    energy = context.runner.data(recipe.front_end(context.runner.study)).described["energy"].numpy()
     table = result.scored[result.scored["best"] != ""]
     quiet = (energy < energy.mean(axis=1, keepdims=True))[table.index]
     best = [result.channels.index(name) for name in table["best"]]
@@ -176,8 +184,8 @@ def _energy(dci: pd.DataFrame) -> Section:
     )
 
 
-def _selections(dci: pd.DataFrame, lab: Lab) -> Section:
-    study, counts, figures = lab.runner.study, dict[str, list[int]](), {}
+def _selections(dci: pd.DataFrame, context: Context) -> Section:
+    study, counts, figures = context.runner.study, dict[str, list[int]](), {}
     for row in dci.to_dict("records"):
         counts |= {f"{row['features']}: {label}": own for label, own in row["counts"].items()}
         shares = pd.DataFrame.from_dict(row["shares"], orient="index")

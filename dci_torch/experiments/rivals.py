@@ -20,15 +20,15 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC
 from torch import Tensor
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.history import History
 from dci_torch.features.cap import shrink
 from dci_torch.linalg import spectral
 from dci_torch.models.base import fuse
 from dci_torch.models.cap import CapClassifier, CapNetwork
 from dci_torch.models.describing import Lesson
+from dci_torch.preprocessing.measures import power
 from dci_torch.storage import Tensors
-from dci_torch.trust.measures import power
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.history import History
 
 # A row of the vectors, and a scikit-learn classifier for it.
 Setting = tuple[int, Any]

@@ -13,8 +13,8 @@ from dci_torch.data.simulation.corruption import KINDS, Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import InputError, check_choice, check_count, check_flag, check_number
 from dci_torch.experiments.ablation import Ablation as Ablation
+from dci_torch.experiments.context import Context, Outcome, check_list
 from dci_torch.experiments.interpolation import Interpolating
-from dci_torch.experiments.lab import Lab, Outcome, check_list
 from dci_torch.experiments.rivals import TangentSVM
 from dci_torch.experiments.smoothing import Smoothing as Smoothing
 from dci_torch.experiments.smoothing import delays as delays
@@ -53,12 +53,14 @@ class Robustness:
         if "recorded" in self.kinds and self.table is None:
             raise InputError("The kind `recorded` needs real failures. Add experiment.table=FILE.")
 
-    def __call__(self, lab: Lab) -> list[Section]:
+    def __call__(self, context: Context) -> list[Section]:
         cases = [(kind, float(share)) for kind in self.kinds for share in self.shares]
-        methods, notes = rivals(lab)
-        lengths = sorted({lab.smoothing, 1 if self.unsmoothed else lab.smoothing}, reverse=True)
+        methods, notes = rivals(context)
+        lengths = sorted(
+            {context.smoothing, 1 if self.unsmoothed else context.smoothing}, reverse=True
+        )
         rows = []
-        for seed in lab.seeds(self.seeds):
+        for seed in context.seeds(self.seeds):
             fail = partial(
                 Corruption,
                 duration=self.duration,
@@ -71,16 +73,20 @@ class Robustness:
                 if method in (self.methods or METHODS):
                     title = f"{method}, smoothing {smoothing}, seed {seed}"
                     recipe = replace(methods[method](smoothing=smoothing), seed=seed)
-                    outcomes = lab.run(title, recipe, corruptions=faults, reuse=True)
+                    outcomes = context.run(title, recipe, corruptions=faults, reuse=True)
                     about = {"method": method, "smoothing": smoothing}
                     rows += [found | about | {"case": n} for n, found in enumerate(outcomes)]
-            lab.forget_votes()
+            context.forget_votes()
         if not rows:
             raise InputError(f"experiment.methods leaves nothing to run. {' '.join(notes)}")
-        return self._sections(rows, cases, lab, notes)
+        return self._sections(rows, cases, context, notes)
 
     def _sections(
-        self, rows: list[Outcome], cases: list[tuple[str, float]], lab: Lab, notes: list[str]
+        self,
+        rows: list[Outcome],
+        cases: list[tuple[str, float]],
+        context: Context,
+        notes: list[str],
     ) -> list[Section]:
         table = pd.DataFrame(rows)
         table[["failure", "share of channels failed"]] = [
@@ -95,7 +101,7 @@ class Robustness:
         where = "training and test recordings" if self.training else "the test recordings only"
         about = (
             f"The mean of {self.seeds} seeds. Failures were put into {where}. "
-            f"Smoothed votes add up over {lab.smoothing} windows, for every method alike."
+            f"Smoothed votes add up over {context.smoothing} windows, for every method alike."
         )
         figure = plot_curves(table, "share of channels failed", "accuracy", "method", "panel")
         return [
@@ -110,26 +116,28 @@ class Robustness:
         ]
 
 
-def rivals(lab: Lab) -> tuple[dict[str, Callable[..., Recipe]], list[str]]:
+def rivals(context: Context) -> tuple[dict[str, Callable[..., Recipe]], list[str]]:
     """Those of `METHODS` that can run, each given its `smoothing`, and notes on the others."""
-    study = lab.runner.study
-    front = lab.method("robust").front_end(study)
+    study = context.runner.study
+    front = context.method("robust").front_end(study)
     # The fixed rivals get the robust rule's own bands and groups.
     grouped = partial(
-        lab.method, "static", front.features, {"name": "grid", "size": len(front.groups[0])}
+        context.method, "static", front.features, {"name": "grid", "size": len(front.groups[0])}
     )
-    joined = partial(lab.method, "static", "wavelet", "single", selector=None, fusion="concatenate")
+    joined = partial(
+        context.method, "static", "wavelet", "single", selector=None, fusion="concatenate"
+    )
     methods: dict[str, Callable[..., Recipe]] = {
-        "robust": partial(lab.method, "robust"),
-        "paper": partial(lab.method, "paper"),
+        "robust": partial(context.method, "robust"),
+        "paper": partial(context.method, "paper"),
         "best single group": partial(grouped, selector="forward", n_channels=1),
         "vote of all groups": partial(grouped, selector=None),
         "all-channel SVM": partial(joined, heads=["libsvm"]),
     }
     if not find_spec("pyriemann"):
         return methods, ["The tangent-space rivals are left out: they need the extra `riemann`."]
-    methods["tangent space"] = partial(lab.rival, TangentSVM())
+    methods["tangent space"] = partial(context.rival, TangentSVM())
     if np.isnan(study.positions).any():
         return methods, ["Interpolation is left out: it needs every channel's position."]
     repairing = Interpolating(tuple(map(tuple, study.positions.tolist())))
-    return methods | {"tangent space, interpolated": partial(lab.rival, repairing)}, []
+    return methods | {"tangent space, interpolated": partial(context.rival, repairing)}, []

@@ -19,15 +19,15 @@ from dci_torch.errors import (
     check_number,
     split_spec,
 )
-from dci_torch.experiments.lab import Lab, Outcome, check_list
-from dci_torch.experiments.statistics import holm, paired_p, stability
-from dci_torch.experiments.yardsticks import (
+from dci_torch.experiments.baselines import (
     SIGNIFICANCE,
     mean_of_draws,
     oracle,
     swarm_front,
     verdicts,
 )
+from dci_torch.experiments.context import Context, Outcome, check_list
+from dci_torch.experiments.statistics import holm, paired_p, stability
 from dci_torch.features.statistics import Band, Statistics
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
@@ -84,41 +84,45 @@ class Selectors:
         check_flag("experiment.share_votes", self.share_votes)
         check_choice("experiment.classifier", self.classifier, ("static", "robust"))
 
-    def __call__(self, lab: Lab) -> list[Section]:
+    def __call__(self, context: Context) -> list[Section]:
         asked = self.methods or [name for name in METHODS if name != "manual" or self.channels]
         asked = [name for name in dict.fromkeys(asked) if name not in self.without]
         found, notes = {}, []
         for name in dict.fromkeys([*_RIVALS, *asked]):
             try:
-                found[name] = self._measure(lab, name)
+                found[name] = self._measure(context, name)
             except InputError as error:  # one method's limit must not end the comparison
                 notes.append(f"{name} is left out: {error}")
-        table, text = _comparison(found), [*self._about(lab), *notes]
+        table, text = _comparison(found), [*self._about(context), *notes]
         percent = ["accuracy", "sd", "gain over random"]
         return [
             Section("Comparison", text, table, percent, name="results"),
-            *self._curves(lab, asked),
-            *([self._front(lab)] if "pareto_swarm" in found else []),
+            *self._curves(context, asked),
+            *([self._front(context)] if "pareto_swarm" in found else []),
         ]
 
-    def _measure(self, lab: Lab, name: str) -> Outcome:
-        size = min(self.n_channels, len(lab.runner.study.channels))
+    def _measure(self, context: Context, name: str) -> Outcome:
+        size = min(self.n_channels, len(context.runner.study.channels))
         if name == "oracle":
-            recipe = self._recipe(lab, "paper", size)
-            return lab.remember(name, (recipe, lab.split), partial(oracle, lab, recipe))
+            recipe = self._recipe(context, "paper", size)
+            return context.remember(name, (recipe, context.split), partial(oracle, context, recipe))
         if name == "random":
-            draws = {s: self._recipe(lab, name, size, seed=s) for s in lab.seeds(self.draws)}
-            return mean_of_draws([lab.run(f"random, seed {s}", own)[0] for s, own in draws.items()])
-        return lab.run(name, self._recipe(lab, name, size), reuse=self.share_votes)[0]
+            draws = {
+                s: self._recipe(context, name, size, seed=s) for s in context.seeds(self.draws)
+            }
+            return mean_of_draws(
+                [context.run(f"random, seed {s}", own)[0] for s, own in draws.items()]
+            )
+        return context.run(name, self._recipe(context, name, size), reuse=self.share_votes)[0]
 
-    def _about(self, lab: Lab) -> list[str]:
+    def _about(self, context: Context) -> list[str]:
         shared = ", and without the votes that an earlier method had computed" * self.share_votes
         band = f" Selectors with a band use {self.band[0]}–{self.band[1]} Hz." if self.band else ""
         judged = " The default model classifies each subset." * (self.classifier == "robust")
         return [
-            f"All methods share the folds, and smoothing over {lab.smoothing} windows. Channels "
-            "are those behind a decision, on average; robust, paper, its competence rules and "
-            "temko read all to choose them. Seconds cover fitting and deciding in all folds, "
+            f"All methods share the folds, and smoothing over {context.smoothing} windows. "
+            "Channels are those behind a decision, on average; robust, paper, its competence rules "
+            "and temko read all to choose them. Seconds cover fitting and deciding in all folds, "
             f"without features{shared}. Stability is the Jaccard index of the channels' use "
             f"between folds.{band}{judged}",
             "Each p is from Wilcoxon's test over subjects, with Holm's correction within its "
@@ -128,12 +132,14 @@ class Selectors:
             "paper's groups is, without smoothing.",
         ]
 
-    def _curves(self, lab: Lab, methods: Sequence[str]) -> list[Section]:
+    def _curves(self, context: Context, methods: Sequence[str]) -> list[Section]:
         curves = []
         for name in methods:
-            for setting, recipe in self._sweep(lab, name, len(lab.runner.study.channels)).items():
+            for setting, recipe in self._sweep(
+                context, name, len(context.runner.study.channels)
+            ).items():
                 with suppress(InputError):  # an exhaustive search stops at the sizes it can do
-                    (point,) = lab.run(f"{name}, {setting}", recipe, reuse=True)
+                    (point,) = context.run(f"{name}, {setting}", recipe, reuse=True)
                     curves.append(
                         [_family(name), name, setting, point["channels"], point["accuracy"]]
                     )
@@ -151,10 +157,12 @@ class Selectors:
         points = Section("All points", table=table, percent=["accuracy"], name="sizes")
         return [Section("Accuracy against subset size", figures=figures, folded=[points])]
 
-    def _front(self, lab: Lab) -> Section:
-        recipe = replace(self, classifier="static")._recipe(lab, "pareto_swarm", 1)
-        measure = partial(swarm_front, lab, recipe)
-        table = pd.DataFrame(lab.remember("the swarm's front", (recipe, lab.split), measure))
+    def _front(self, context: Context) -> Section:
+        recipe = replace(self, classifier="static")._recipe(context, "pareto_swarm", 1)
+        measure = partial(swarm_front, context, recipe)
+        table = pd.DataFrame(
+            context.remember("the swarm's front", (recipe, context.split), measure)
+        )
         about = (
             "Each subset is more accurate than any smaller one that pareto_swarm met, in the "
             "labelled windows of all subjects together. This is the out-of-fold accuracy that the "
@@ -166,21 +174,27 @@ class Selectors:
             "The swarm's front", [about], table, ["accuracy"], {"front": figure}, "front"
         )
 
-    def _recipe(self, lab: Lab, name: str, size: int, **options: float) -> Recipe:
-        own_headset, lab = (
-            lab.recipe.headset,
-            replace(lab, recipe=replace(lab.recipe, headset=None)),
+    def _recipe(self, context: Context, name: str, size: int, **options: float) -> Recipe:
+        own_headset, context = (
+            context.recipe.headset,
+            replace(context, recipe=replace(context.recipe, headset=None)),
         )
         # The other models cannot read covariances of the whole cap.
-        features = None if lab.recipe.front_end(lab.runner.study).whole_cap else lab.recipe.features
+        features = (
+            None
+            if context.recipe.front_end(context.runner.study).whole_cap
+            else context.recipe.features
+        )
         if name in _DYNAMIC:
             model, own = _DYNAMIC[name]
             features = features if model in ("dag", "screening", "temko") else None
-            return lab.method(model, features, None, smoothing=lab.smoothing, **own, **options)
+            return context.method(
+                model, features, None, smoothing=context.smoothing, **own, **options
+            )
         selector: Any = {"all_channels": None, "de_groups": "de"}.get(name, name)
         if name == "manual":
             selector = {"name": name, "channels": self.channels}
-        users = own_headset.selector if own_headset else _selector_of(lab.recipe)
+        users = own_headset.selector if own_headset else _selector_of(context.recipe)
         if options:
             selector = {"name": name, **options}
         elif users and split_spec(users)[0] == selector:
@@ -188,21 +202,27 @@ class Selectors:
         elif _has_band(name):
             selector = {"name": name, "band": self.band}
         if self.classifier == "robust" and name != "de_groups":
-            return replace(lab.method("robust"), headset=selector and Headset(selector, size))
+            return replace(context.method("robust"), headset=selector and Headset(selector, size))
         groups = "grid" if name == "de_groups" else "single"
-        return lab.method(
-            "static", features, groups, selector=selector, n_channels=size, smoothing=lab.smoothing
+        return context.method(
+            "static",
+            features,
+            groups,
+            selector=selector,
+            n_channels=size,
+            smoothing=context.smoothing,
         )
 
-    def _sweep(self, lab: Lab, name: str, most: int) -> dict[str, Recipe]:
+    def _sweep(self, context: Context, name: str, most: int) -> dict[str, Recipe]:
         if name.startswith("dag"):
             return {
-                f"threshold {t}": self._recipe(lab, name, 0, threshold=t) for t in self.thresholds
+                f"threshold {t}": self._recipe(context, name, 0, threshold=t)
+                for t in self.thresholds
             }
         if name in _DYNAMIC or name in ("oracle", "all_channels", "manual"):
             return {}
         return {
-            f"size {size}": self._recipe(lab, name, size) for size in self.sizes if size <= most
+            f"size {size}": self._recipe(context, name, size) for size in self.sizes if size <= most
         }
 
 

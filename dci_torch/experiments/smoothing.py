@@ -10,7 +10,7 @@ import pandas as pd
 from dci_torch.data.recording import Recording
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, check_count
-from dci_torch.experiments.lab import Lab, check_list
+from dci_torch.experiments.context import Context, check_list
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
 
@@ -26,17 +26,17 @@ class Smoothing:
         check_list("lengths", self.lengths, check_count)
         check_count("experiment.seeds", self.seeds)
 
-    def __call__(self, lab: Lab) -> list[Section]:
-        recordings, rows = lab.runner.study.recordings, []
+    def __call__(self, context: Context) -> list[Section]:
+        recordings, rows = context.runner.study.recordings, []
         if all(len({span.label for span in r.labels}) < 2 for r in recordings):
             raise InputError(
                 "experiment=smoothing needs states that change within a recording. "
                 "Try data=simulated."
             )
-        for seed in lab.seeds(self.seeds):
+        for seed in context.seeds(self.seeds):
             for length in self.lengths:
-                recipe = replace(lab.method("robust", smoothing=length), seed=seed)
-                (found,) = lab.run(
+                recipe = replace(context.method("robust", smoothing=length), seed=seed)
+                (found,) = context.run(
                     f"smoothing {length}, seed {seed}",
                     recipe,
                     reuse=True,
@@ -44,7 +44,7 @@ class Smoothing:
                 )
                 seconds = found["delays"]
                 rows.append([length, found["accuracy"], np.median(seconds), np.mean(seconds)])
-            lab.forget_votes()
+            context.forget_votes()
         columns = ["smoothing", "accuracy", "median delay (s)", "mean delay (s)"]
         table = pd.DataFrame(rows, columns=columns).groupby("smoothing", as_index=False).mean()
         about = (

@@ -13,12 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from dci_torch.budget import chunks
+from dci_torch.ensemble.examples import Examples, as_column, as_features
+from dci_torch.ensemble.history import History
 from dci_torch.errors import InputError
 from dci_torch.models.describing import Describer, Network
+from dci_torch.preprocessing.alignment import Person
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples, as_column, as_features
-from dci_torch.voting.history import History
-from dci_torch.voting.people import Person
 
 UNDECIDED = "undecided"
 

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from dci_torch.ensemble.examples import Examples
 from dci_torch.errors import InputError
 from dci_torch.features.cap import mean_shape, rereferenced, row_length, shrink, unpack
 from dci_torch.linalg import diagonal, spectral
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.describing import Lesson, Network
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples
 
 # What is usual is learnt from this many windows, the same number of each class as far as possible.
 _SAMPLE, _LEAST_OF_A_CLASS = 320, 48

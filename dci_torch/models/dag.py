@@ -3,14 +3,14 @@
 import numpy as np
 from torch import Tensor
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.history import History
 from dci_torch.errors import check_choice, check_count, check_number
 from dci_torch.memory import Memory
 from dci_torch.models import graph
 from dci_torch.models.base import ChannelClassifier, fuse
 from dci_torch.models.paths import DAGNetwork
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.history import History
 
 
 class DAGClassifier(ChannelClassifier):

@@ -6,24 +6,24 @@ from typing import Any, Self
 import numpy as np
 from torch import Tensor
 
+from dci_torch.ensemble.confidence import fit_sharpness
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.gate import blame
+from dci_torch.ensemble.history import History
+from dci_torch.ensemble.neighbour_index import NeighbourIndex
+from dci_torch.ensemble.pools import Grouping
+from dci_torch.ensemble.selection import DynamicSelection, Region, Rule
 from dci_torch.errors import Spec, check_count, check_flag
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
-from dci_torch.models.confidence import fit_sharpness
-from dci_torch.models.finder import Finder
-from dci_torch.models.gate import blame
-from dci_torch.models.panel import Panel, Region, Rule
 from dci_torch.neighbours import Search
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.history import History
-from dci_torch.voting.voters import Grouping
 
 PAPER_RULE: dict[str, Any] = {"out_of_fold": False, "gate": None, "top_n": 1, "smoothing": 1}
 
 
-class DCINetwork(Panel):
+class DCINetwork(DynamicSelection):
     sharpness: Tensor | None  # (), for confidence
 
 
@@ -95,7 +95,7 @@ class DCIClassifier(ChannelClassifier):
         self._rule  # noqa: B018  (checks its options)
         check_count("model.smoothing", self.smoothing, most=10_000)
         check_flag("model.out_of_fold", self.out_of_fold)
-        return DCINetwork(self.heads, Finder(Search.of(self.neighbours)))
+        return DCINetwork(self.heads, NeighbourIndex(Search.of(self.neighbours)))
 
     def _floats_each(self) -> int:
         n_groups = self.shape_[0] if self.groups is None else len(self.groups)

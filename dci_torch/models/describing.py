@@ -9,11 +9,11 @@ import torch
 from torch import Tensor
 
 from dci_torch.budget import chunks
+from dci_torch.ensemble.examples import Examples, as_features
 from dci_torch.errors import InputError, listing
 from dci_torch.fitted import Fitted
+from dci_torch.preprocessing.alignment import Person, own_shift, state_means
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples, as_features
-from dci_torch.voting.people import Person, own_shift, state_means
 
 
 class Network(Fitted):

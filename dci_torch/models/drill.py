@@ -3,8 +3,8 @@
 import numpy as np
 from torch import Tensor
 
+from dci_torch.ensemble.examples import Examples
 from dci_torch.models.describing import Lesson
-from dci_torch.voting.examples import Examples
 
 # Copies of each training window, the most channels in all copies, and the shares that they lose.
 _COPIES, _COPIED_CHANNELS, _LOST_SHARE = 5, 80_000, (0.1, 0.65)
@@ -15,7 +15,7 @@ _FEWEST_SETS = 64
 def drill(examples: Examples, unevenness: Tensor, copies: bool, seed: int) -> Lesson:
     """All windows lose as many channels as even the classes out, and `copies` a share more.
 
-    unevenness: (n_classes, n_channels), from `Guard`.
+    unevenness: (n_classes, n_channels), from `Imputer`.
     """
     count, n_channels = examples.features.shape[:2]
     n_copies = min(_COPIES * count, _COPIED_CHANNELS // n_channels) if copies else 0

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.pools import Grouping, join_groups
 from dci_torch.neighbours import Bank, Search
 from dci_torch.selectors.base import in_turn
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.voters import Grouping, join_groups
 
 _NEIGHBOURS = 4
 # (n_windows, n_channels) booleans, the channels read -> (n_windows,) confidence in the path,

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, one_hot
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.pools import Scaler
 from dci_torch.fitted import Fitted
 from dci_torch.models import graph
 from dci_torch.models.describing import Network
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.voters import Scaler
 
 _BATCH = 256
 

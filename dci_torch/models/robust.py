@@ -9,24 +9,24 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from dci_torch.ensemble.confidence import fit_sharpness_and_bias
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.experts import CapExperts, SoftVote, held_out_scores
+from dci_torch.ensemble.history import History
+from dci_torch.ensemble.neighbour_index import ReducedIndex
+from dci_torch.ensemble.pools import Grouping
+from dci_torch.ensemble.selection import DynamicSelection, Region, Rule
 from dci_torch.errors import InputError, Spec, check_choice, check_count, check_flag, check_number
 from dci_torch.features.cap import shrink, unpack
 from dci_torch.features.geometry import group_vectors, main_axes, tangent_vectors
 from dci_torch.memory import Memory
 from dci_torch.models.cap import CapClassifier, CapNetwork
-from dci_torch.models.confidence import fit_sharpness_and_bias
 from dci_torch.models.dci import DCIClassifier
 from dci_torch.models.describing import Lesson
 from dci_torch.models.drill import drill
-from dci_torch.models.experts import CapExperts, Jury, held_out_scores
-from dci_torch.models.finder import ReducedFinder
-from dci_torch.models.panel import Panel, Region, Rule
 from dci_torch.neighbours import Search
+from dci_torch.preprocessing.imputation import Imputer
 from dci_torch.storage import Tensors
-from dci_torch.trust.guard import Guard
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.history import History
-from dci_torch.voting.voters import Grouping
 
 HEADS: tuple[Spec, ...] = ({"name": "lda", "ridge": 0.7}, "bayes")
 # The say of each expert before its competence is known. The linear one errs least on new people.
@@ -48,8 +48,8 @@ class RobustNetwork(CapNetwork):
 
     def __init__(self, heads: Sequence[Spec], search: Search) -> None:
         super().__init__()
-        self.guard, self.panel = Guard(), Panel(heads, ReducedFinder(search))
-        self.whole, self.jury = CapExperts(), Jury()
+        self.guard, self.panel = Imputer(), DynamicSelection(heads, ReducedIndex(search))
+        self.whole, self.jury = CapExperts(), SoftVote()
 
 
 class RobustClassifier(CapClassifier):

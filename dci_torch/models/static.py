@@ -7,6 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.history import History
+from dci_torch.ensemble.pools import Grouping, GroupPools, ballots
 from dci_torch.errors import Spec, check_choice, check_count, split_spec
 from dci_torch.features.statistics import Statistics
 from dci_torch.heads import PAPER_HEADS
@@ -15,9 +18,6 @@ from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
 from dci_torch.models.describing import Network
 from dci_torch.selectors import choose_channels, make_selector
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.history import History
-from dci_torch.voting.voters import Grouping, Voters, ballots
 
 
 class StaticNetwork(Network):
@@ -26,7 +26,7 @@ class StaticNetwork(Network):
 
     def __init__(self, heads: Sequence[Spec]) -> None:
         super().__init__()
-        self.voters = Voters(heads)
+        self.voters = GroupPools(heads)
 
 
 class StaticClassifier(ChannelClassifier):

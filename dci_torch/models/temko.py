@@ -6,15 +6,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.history import History
+from dci_torch.ensemble.pools import Grouping, GroupPools, ballots
 from dci_torch.errors import Spec, check_count, check_number
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
 from dci_torch.models.describing import Network
 from dci_torch.storage import Tensors
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.history import History
-from dci_torch.voting.voters import Grouping, Voters, ballots
 
 # The prior of a channel that does no better than chance: it counts only where no other is left.
 _LEAST_PRIOR = 1e-3
@@ -26,7 +26,7 @@ class TemkoNetwork(Network):
 
     def __init__(self, heads: Sequence[Spec]) -> None:
         super().__init__()
-        self.voters = Voters(heads)
+        self.voters = GroupPools(heads)
 
 
 class TemkoClassifier(ChannelClassifier):

@@ -13,7 +13,7 @@ import mne
 
 from dci_torch.decoding.electrodes import Electrodes
 from dci_torch.decoding.result import Result
-from dci_torch.decoding.spells import spells
+from dci_torch.decoding.segments import segments
 from dci_torch.report.page import write_csv
 from dci_torch.storage import write_text
 
@@ -43,7 +43,7 @@ def write_annotations(folder: Path, result: Result) -> None:
     stems = file_stems(list(result.table["recording"].unique()))
     for name, windows in result.table.groupby("recording"):
         lines = ["# MNE-Annotations", "# onset, duration, description"]
-        for onset, duration, state in spells(windows).itertuples(index=False):
+        for onset, duration, state in segments(windows).itertuples(index=False):
             # Rounding the ends, and not the durations, keeps neighbours from overlapping.
             begin, end = round(onset, 6), round(onset + duration, 6)
             lines.append(f"{begin:.6f},{end - begin:.6f},{_spelt_for_mne(state)}")

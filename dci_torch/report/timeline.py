@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from dci_torch.decoding.result import Result
-from dci_torch.decoding.spells import own_spans
+from dci_torch.decoding.segments import own_spans
 from dci_torch.errors import check_choice
 from dci_torch.models.base import UNDECIDED
 from dci_torch.report.style import ALARM, FAINT, INK, colours, short, styled

@@ -6,6 +6,8 @@ from typing import Any, Self
 import numpy as np
 from torch import Tensor
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.pools import Grouping, GroupPools
 from dci_torch.errors import InputError, Spec, build, check_count, split_spec
 from dci_torch.features.statistics import Statistics
 from dci_torch.heads import PAPER_HEADS
@@ -15,8 +17,6 @@ from dci_torch.selectors.base import Candidates, Selector
 from dci_torch.selectors.gumbel import Gumbel
 from dci_torch.selectors.pareto import ParetoSwarm
 from dci_torch.storage import digest
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.voters import Grouping, Voters
 
 FILTERS: dict[str, Callable[..., Selector]] = {
     "variance": filters.Variance,
@@ -143,8 +143,8 @@ def choose_channels(
     """
     groups = grouping or Grouping.check(None, examples.features)
 
-    def voters() -> Voters:
-        return Memory(memory).fit(Voters(heads), examples, groups.rows, True, seed)
+    def voters() -> GroupPools:
+        return Memory(memory).fit(GroupPools(heads), examples, groups.rows, True, seed)
 
     candidates = Candidates.of(examples, groups, voters, statistics)
     return make_selector(selector, n_channels, seed).select(candidates).subset_

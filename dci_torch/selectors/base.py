@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.pools import Grouping, GroupPools, Scaler, ballots
 from dci_torch.errors import InputError, check_count
 from dci_torch.features.statistics import Band, Statistics
 from dci_torch.heads import PAPER_HEADS
-from dci_torch.voting.examples import Examples
-from dci_torch.voting.voters import Grouping, Scaler, Voters, ballots
 
 _NO_STATISTICS = (
     "This selector judges the signal itself. "
@@ -37,7 +37,7 @@ class Candidates:
     rows: Tensor
     channels: Tensor
     groups: Tensor
-    voters: Callable[[], Voters]
+    voters: Callable[[], GroupPools]
     statistics: Tensor | None = None
 
     @classmethod
@@ -45,7 +45,7 @@ class Candidates:
         cls,
         examples: Examples,
         grouping: Grouping,
-        voters: Callable[[], Voters],
+        voters: Callable[[], GroupPools],
         statistics: Tensor | None,
     ) -> "Candidates":
         """statistics: (n_windows, n_channels, n_channels + 1 or 3)."""
@@ -151,8 +151,8 @@ class Selector(TransformerMixin, BaseEstimator):
         grouping = Grouping.check(None, examples.features)
         statistics = self.statistics(examples.features, sfreq) if self.statistics else None
 
-        def voters() -> Voters:
-            return Voters(PAPER_HEADS).fit(examples, grouping.rows, True, 0)
+        def voters() -> GroupPools:
+            return GroupPools(PAPER_HEADS).fit(examples, grouping.rows, True, 0)
 
         return self.select(Candidates.of(examples, grouping, voters, statistics))
 

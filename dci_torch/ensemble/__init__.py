@@ -1,0 +1,1 @@
+"""From features to votes: pools of heads, their dynamic selection, experts and smoothing."""

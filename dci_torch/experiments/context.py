@@ -1,0 +1,148 @@
+"""What experiments share: the same folds for all methods, and progress that outlasts a kill."""
+
+import json
+import logging
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from dci_torch.data.simulation.corruption import Corruption
+from dci_torch.decoding.recipe import Recipe
+from dci_torch.decoding.result import Result
+from dci_torch.errors import InputError, Spec, split_spec
+from dci_torch.memory import code_version
+from dci_torch.models.base import ChannelClassifier
+from dci_torch.storage import digest, write_text
+from dci_torch.studies.splits import Split
+from dci_torch.training.runner import Runner
+
+log = logging.getLogger(__name__)
+
+Outcome = dict[str, Any]
+
+
+@dataclass
+class Context:
+    """`recipe` and `split` are the user's. Finished measurements are kept in `folder`."""
+
+    runner: Runner
+    recipe: Recipe
+    split: Split
+    folder: Path
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls, runner: Runner, recipe: Recipe, split: Split, folder: Path
+    ) -> Iterator["Context"]:
+        context = cls(runner, recipe, split, folder)
+        try:
+            yield context
+        finally:
+            context.forget_votes()
+
+    def method(
+        self, name: str, features: Spec | None = None, groups: Spec | None = None, **options: Any
+    ) -> Recipe:
+        """The model `name` with its defaults, or with the user's settings if it is the user's."""
+        own = (
+            self.recipe
+            if self.recipe.name == name
+            else replace(self.recipe, model=name, features="auto", groups="auto")
+        )
+        model = {**split_spec(own.model)[1], "name": name, **options}
+        return replace(
+            own, model=model, features=features or own.features, groups=groups or own.groups
+        )
+
+    def rival(self, model: ChannelClassifier, smoothing: int | None = None) -> Recipe:
+        """A model on covariances, with the robust rule's bands and smoothing."""
+        robust = self.method("robust")
+        features = robust.features if robust.front_end(self.runner.study).whole_cap else "auto"
+        model = clone(model).set_params(smoothing=smoothing or self.smoothing)
+        return replace(robust, model=model, features=features)
+
+    @cached_property
+    def smoothing(self) -> int:
+        """That of the robust rule, which the other methods get too."""
+        robust = self.method("robust")
+        return robust.make_model(robust.front_end(self.runner.study)).get_params()["smoothing"]
+
+    @cached_property
+    def _data_key(self) -> str:
+        study = self.runner.study
+        identities = [
+            part for r in study.recordings for part in r.identity or (r.read(0, r.n_times),)
+        ]
+        return digest(
+            code_version(), study.windows.to_csv(), study.channels, study.sfreq, *identities
+        )
+
+    def remember(self, title: str, inputs: object, measure: Callable[[], Any]) -> Any:
+        """What `measure` gives, as JSON; from an interrupted run, if that got so far."""
+        path = self.folder / f"{digest(self._data_key, title, inputs)[:32]}.json"
+        with suppress(OSError, ValueError):
+            found = json.loads(path.read_text())
+            log.info("%s: already done", title)
+            return found
+        log.info("%s", title)
+        write_text(path, text := json.dumps(measure()))
+        return json.loads(text)
+
+    def run(
+        self,
+        title: str,
+        recipe: Recipe,
+        *,
+        split: Split | None = None,
+        corruptions: Sequence[Corruption | None] = (None,),
+        classes: Sequence[str] | None = None,
+        reuse: bool = False,
+        extra: Callable[[Result], Outcome] = lambda _: {},
+    ) -> list[Outcome]:
+        """Cross-validate, and return an outcome for each corruption.
+
+        With `reuse`, votes and neighbours are shared with other runs, so `seconds` means nothing.
+        """
+        split = replace(split or self.split, seed=recipe.seed)
+
+        def measure() -> list[Outcome]:
+            self.runner.memory = self.folder / "memory" if reuse else None
+            results = self.runner.cross_validate(recipe, split, corruptions, classes)
+            return [outcome(result) | extra(result) for result in results]
+
+        return self.remember(title, (recipe, split, corruptions, classes), measure)
+
+    def forget_votes(self) -> None:
+        """Free the disk of votes and neighbours that no later run will share."""
+        shutil.rmtree(self.folder / "memory", ignore_errors=True)
+
+    def seeds(self, count: int) -> range:
+        return range(self.recipe.seed, self.recipe.seed + count)
+
+
+def outcome(result: Result) -> Outcome:
+    folds = result.table["fold"].to_numpy()
+    return {
+        "accuracy": result.metrics["accuracy"]["pooled"],
+        "sd": result.metrics["accuracy"]["std"],
+        "calibration error": result.metrics["calibration_error"]["pooled"],
+        "channels": float(result.chosen.sum(axis=1).mean()),
+        "seconds": result.seconds,
+        "subjects": result.by_subject.to_dict(),
+        "usage": [result.chosen[folds == fold].mean(axis=0).tolist() for fold in np.unique(folds)],
+    }
+
+
+def check_list(option: str, values: Any, check: Callable[[str, Any], None]) -> None:
+    if not isinstance(values, list | tuple) or not values:
+        raise InputError(f"experiment.{option}={values} is no list. Write it as [a,b].")
+    for value in values:
+        check(f"experiment.{option}", value)

@@ -1,1 +1,0 @@
-"""Judging each channel in each window, and estimating what the distrusted would have shown."""
