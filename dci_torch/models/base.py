@@ -1,7 +1,6 @@
 """The scikit-learn face that all models share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,30 +16,9 @@ from dci_torch.ensemble.examples import Examples, as_column, as_features
 from dci_torch.ensemble.history import History
 from dci_torch.errors import InputError
 from dci_torch.models.describing import Describer, Network
+from dci_torch.models.explanation import UNDECIDED, Explanation
 from dci_torch.preprocessing.alignment import Person
 from dci_torch.storage import Tensors
-
-UNDECIDED = "undecided"
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """Decisions and their grounds. Every array has the windows on its first axis."""
-
-    # An undecided window's label is "undecided", or a negative number below all numeric classes.
-    label: np.ndarray  # (n,)
-    decided: np.ndarray  # (n,) booleans
-    proba: np.ndarray  # (n, n_classes)
-    confidence: np.ndarray  # (n,) the label's probability; 0 if undecided
-    channels: np.ndarray  # (n, n_channels) booleans: those that decided
-    distrusted: np.ndarray  # (n, n_channels) booleans
-    # The next five are given by the models that choose among groups.
-    group: np.ndarray | None = None  # (n,) the best group; −1 if undecided
-    chosen: np.ndarray | None = None  # (n, n_groups) booleans: the groups that voted
-    votes: np.ndarray | None = None  # (n, n_groups, n_heads) class indices
-    local_accuracy: np.ndarray | None = None  # (n, n_groups), Eq. 6
-    novelty: np.ndarray | None = None  # (n, n_groups); above 0, a group is distrusted
-    reasons: np.ndarray | None = None  # (n, n_channels) `Reason`s, from models that judge channels
 
 
 class ChannelClassifier(Describer, ClassifierMixin, BaseEstimator):
@@ -192,6 +170,7 @@ class ChannelClassifier(Describer, ClassifierMixin, BaseEstimator):
             label = np.where(decided, label, np.int64(min(0, int(self.classes_.min())) - 1))
         elif not decided.all():
             label = np.where(decided, label, UNDECIDED)
+        fields["relevance"] = (fields["channels"] & ~fields["distrusted"]).astype(np.float32)
         return Explanation(label, decided, proba, proba.max(axis=1) * decided, **fields)
 
     def predict(self, X: Any, runs: Any = None) -> np.ndarray:
