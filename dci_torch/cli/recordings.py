@@ -9,10 +9,12 @@ from dci_torch.data.loading.physionet import DATASETS, load_physionet
 from dci_torch.data.recording import Recording
 from dci_torch.data.selection import as_list, pick_subjects
 from dci_torch.data.simulation.alertness import Simulation
+from dci_torch.data.simulation.monitoring import Monitoring
 from dci_torch.errors import InputError, check_choice, check_number
 from dci_torch.studies.loading import load_recordings, narrow
 from dci_torch.studies.windows import Windowing
 
+SIMULATORS = {"simulated": Simulation, "monitoring": Monitoring}
 _NOT_FOR_CALIBRATION = ("name", "root", "subjects", "sessions", "task", "classes")
 
 
@@ -26,7 +28,7 @@ def make_calibration(settings: Settings, windowing: Windowing) -> list[Recording
 def make_recordings(settings: Settings, windowing: Windowing) -> list[Recording]:
     options = dict(settings["data"])
     name, root = options.pop("name"), options.pop("root", None)
-    check_choice("data", name, ["simulated", "files", "bids", *DATASETS])
+    check_choice("data", name, [*SIMULATORS, "files", "bids", *DATASETS])
     root = None if root is None else Path(str(root)).expanduser()
     if name in ("files", "bids"):
         if root is None:
@@ -36,8 +38,8 @@ def make_recordings(settings: Settings, windowing: Windowing) -> list[Recording]
         return load_recordings(root, windows=windowing, **options)
     classes, channels = options.pop("classes", None), options.pop("channels", None)
     subjects = as_list(options.pop("subjects", None))
-    if name == "simulated":
-        recordings = make("data", Simulation, options).recordings()
+    if name in SIMULATORS:
+        recordings = make("data", SIMULATORS[name], options).recordings()
         kept = pick_subjects([recording.subject for recording in recordings], subjects)
         recordings = [recording for recording in recordings if recording.subject in kept]
     else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from scipy import fft
 from dci_torch.data.channels import NEUROSCAN_64, locate
 from dci_torch.data.recording import Fault, Recording
 from dci_torch.data.simulation.corruption import ARTEFACTS
+from dci_torch.data.simulation.events import MovingEvent
 from dci_torch.data.source import Span
 from dci_torch.errors import check_count, check_number
 
@@ -57,26 +58,60 @@ def planted_region(state: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Simulation:
-    """The paper's size is 10 subjects of 60 minutes."""
+    """A simulated study of 64 channels, in which each of four states has a region and a rhythm.
+
+    Parameters
+    ----------
+    n_subjects : int
+        Each has one recording. The paper's size is 10 subjects of 60 minutes.
+    minutes : float
+        The length of a recording.
+    sfreq : float
+        The sampling rate in Hz.
+    seed : int
+        Fixes the states, the signal and its artefacts.
+    event : float, optional
+        Add a `MovingEvent` of this size. The labels are then ``rest`` and ``event``.
+
+    Examples
+    --------
+    >>> from dci_torch import Simulation
+    >>> [recording.subject for recording in Simulation(n_subjects=2).recordings()]
+    ['S01', 'S02']
+    """
 
     n_subjects: int = 6
     minutes: float = 8.0
     sfreq: float = 200.0
     seed: int = 0
+    # Checkpoints recognise their training data by the repr, which events do not change.
+    event: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_count("data.n_subjects", self.n_subjects, most=1000)
         check_number("data.minutes", self.minutes, 0.5, 240)
         check_number("data.sfreq", self.sfreq, 64, 1000)
         check_count("data.seed", self.seed, 0, 2**32 - 1)
+        if self.event is not None:
+            check_number("data.event", self.event)
 
     @property
     def n_times(self) -> int:
+        """The samples in each recording."""
         return round(60 * self.minutes * self.sfreq)
 
     def recordings(self) -> list[Recording]:
-        """One for each subject. The signal is made when it is first read."""
-        return [self._recording(subject) for subject in range(self.n_subjects)]
+        """Make the study.
+
+        Returns
+        -------
+        list of Recording
+            One for each subject. The signal is made when it is first read.
+        """
+        plain = [self._recording(subject) for subject in range(self.n_subjects)]
+        if self.event is None:
+            return plain
+        return list(map(MovingEvent(self.event, seed=self.seed), plain))
 
     def _recording(self, subject: int) -> Recording:
         return Recording(
@@ -92,7 +127,18 @@ class Simulation:
         )
 
     def episodes(self, subject: int) -> tuple[Span, ...]:
-        """Each state's share of the time, in shuffled episodes of about a minute."""
+        """Lay out each state's share of the time, in shuffled episodes of about a minute.
+
+        Parameters
+        ----------
+        subject : int
+            Counted from 0.
+
+        Returns
+        -------
+        tuple of Span
+            The start, stop and state of each episode.
+        """
         rng, total = np.random.default_rng([self.seed, subject, 0]), 60 * self.minutes
         pieces = [
             (name, total * state.share * part)
@@ -104,6 +150,18 @@ class Simulation:
         return tuple(Span(edges[n], edges[n + 1], pieces[i][0]) for n, i in enumerate(order))
 
     def faults(self, subject: int) -> tuple[Fault, ...]:
+        """Draw the blinks, muscle bursts and loose electrodes.
+
+        Parameters
+        ----------
+        subject : int
+            Counted from 0.
+
+        Returns
+        -------
+        tuple of Fault
+            The kind, channels, start and stop of each.
+        """
         rng, faults = np.random.default_rng([self.seed, subject, 1]), []
         for kind, per_minute, seconds, sites in (
             ("blink", 6, 0.3, [("Fp1", "Fpz", "Fp2", "AF3", "AF4")]),
