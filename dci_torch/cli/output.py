@@ -14,6 +14,8 @@ from dci_torch.errors import InputError, check_flag
 _RESULTS = (
     "metrics.json",
     "predictions.csv",
+    "relevance.csv",
+    "events.csv",
     "recordings.csv",
     "electrodes.csv",
     "importance.csv",

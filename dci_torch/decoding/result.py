@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from sys import intern
 from typing import Any
 
 import mne
@@ -20,7 +21,7 @@ from dci_torch.decoding.electrodes import (
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.scores import detection_scores, positive_class, verdicts, window_scores
 from dci_torch.decoding.segments import segments
-from dci_torch.models.base import UNDECIDED, Explanation
+from dci_torch.models.explanation import UNDECIDED, Explanation, most_relevant
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.splits import subject_labels
@@ -51,6 +52,7 @@ class Result:
     importance: pd.DataFrame | None = None
     subsets: tuple[tuple[str, ...], ...] = ()
     names_in_files: FileNames = field(default_factory=dict, repr=False)
+    relevance_values: np.ndarray | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -63,22 +65,26 @@ class Result:
     ) -> "Result":
         """`classes` name the columns of `why.proba`."""
         chosen, distrusted = channel_masks(why, described["dead"].cpu().numpy())
-        names = np.array(front.channels)
+        assert why.relevance is not None
+        relevance = _padded(why.relevance, len(front.channels)).astype(np.float32) * ~distrusted
         leaders = np.array([*(front.channels[group[0]] for group in front.groups), ""])
         table = windows.assign(
             fold=0,
             predicted=why.label,
             confidence=why.confidence,
-            channels=[" ".join(names[row]) for row in chosen],
-            distrusted=[" ".join(names[row]) for row in distrusted],
+            channels=_marked_names(chosen, front.channels),
+            distrusted=_marked_names(distrusted, front.channels),
             best="" if why.group is None else leaders[why.group],
         )
         proba = pd.DataFrame(why.proba, windows.index, classes).add_prefix("p_")
         own = described["reasons"].cpu().numpy()
         judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
         reasons = np.where(own > 0, own, judged).astype(np.int8)
-        table = table[COLUMNS].join(proba)
-        return cls(table, chosen, distrusted, front.channels, classes, reasons=reasons)
+        table = (
+            table[COLUMNS].join(proba).assign(relevant=relevant_names(relevance, front.channels))
+        )
+        arrays = {"reasons": reasons, "relevance_values": relevance}
+        return cls(table, chosen, distrusted, front.channels, classes, **arrays)
 
     @classmethod
     def join(cls, parts: Sequence["Result"]) -> "Result":
@@ -86,16 +92,24 @@ class Result:
         classes = sorted({name for part in parts for name in part.classes})
         table = pd.concat([part.with_classes(classes).table for part in parts])
         order = np.argsort(table.index)
-        return cls(
-            table.iloc[order],
-            np.concatenate([part.chosen for part in parts])[order],
-            np.concatenate([part.distrusted for part in parts])[order],
-            parts[0].channels,
-            classes,
-            sum(part.seconds for part in parts),
-            reasons=np.concatenate([part.why_distrusted for part in parts])[order],
+        each = [part._arrays() for part in parts]
+        return replace(
+            parts[0],
+            table=table.iloc[order],
+            classes=classes,
+            seconds=sum(part.seconds for part in parts),
             subsets=tuple(subset for part in parts for subset in part.subsets),
+            **{name: np.concatenate([own[name] for own in each])[order] for name in each[0]},
         )
+
+    def _arrays(self) -> dict[str, Any]:
+        """The fields that are (n_windows, n_channels)."""
+        return {
+            "chosen": self.chosen,
+            "distrusted": self.distrusted,
+            "reasons": self.why_distrusted,
+            "relevance_values": self.relevance.to_numpy(),
+        }
 
     def of_files(self, recordings: Sequence[Recording]) -> "Result":
         return replace(self, names_in_files=file_names(recordings))
@@ -108,15 +122,17 @@ class Result:
         if channels == self.channels:
             return self
         own, reasons = [channels.index(name) for name in self.channels], defects[self.table.index]
-        chosen = np.zeros(reasons.shape, bool)
-        chosen[:, own], reasons[:, own] = self.chosen, self.why_distrusted
-        table = self.table.assign(distrusted=[" ".join(np.array(channels)[r > 0]) for r in reasons])
-        masks = {"chosen": chosen, "distrusted": reasons > 0, "reasons": reasons}
-        return replace(self, table=table, channels=channels, **masks)
+        wide = {name: np.zeros(reasons.shape, a.dtype) for name, a in self._arrays().items()}
+        wide |= {"reasons": reasons, "distrusted": reasons > 0}
+        for name, values in self._arrays().items():
+            wide[name][:, own] = values
+        table = self.table.assign(distrusted=_marked_names(wide["distrusted"], channels))
+        return replace(self, table=table, channels=channels, **wide)  # type: ignore[arg-type]
 
     def with_classes(self, classes: Sequence[str]) -> "Result":
         """A class that the model never met has the probability 0."""
         columns = [*COLUMNS, *(f"p_{name}" for name in classes)]
+        columns += ["relevant"] * ("relevant" in self.table)
         return replace(
             self, table=self.table.reindex(columns=columns, fill_value=0.0), classes=classes
         )
@@ -128,8 +144,18 @@ class Result:
     def only(self, rows: np.ndarray) -> "Result":
         """rows: (n_kept,) values of the table's index."""
         kept = self.table.index.isin(rows)
-        masks = {"chosen": self.chosen[kept], "distrusted": self.distrusted[kept]}
-        return replace(self, table=self.table[kept], reasons=self.why_distrusted[kept], **masks)
+        arrays = {name: values[kept] for name, values in self._arrays().items()}
+        return replace(self, table=self.table[kept], **arrays)
+
+    @property
+    def relevance(self) -> pd.DataFrame:
+        """How strongly each channel shows the decided state, from 0 to 1.
+
+        It has a row for each row of `table`, and a column for each channel.
+        """
+        values = self.relevance_values
+        values = self.chosen.astype(np.float32) if values is None else values
+        return pd.DataFrame(values, self.table.index, list(self.channels), copy=False)
 
     @property
     def why_distrusted(self) -> np.ndarray:
@@ -250,6 +276,28 @@ def _summary(pooled: float, folds: pd.Series) -> dict[str, Any]:
 
 def channel_masks(why: Explanation, dead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The chosen and the distrusted channels, each shaped like dead: (n_windows, n_channels)."""
+    n_channels = dead.shape[1]
+    return _padded(why.channels, n_channels), _padded(why.distrusted, n_channels) | dead
+
+
+def _padded(values: np.ndarray, n_channels: int) -> np.ndarray:
+    """values: (n_windows, n_known) -> (n_windows, n_channels)."""
     # A model on grouped features knows no channel beyond the last one in a group.
-    widen = ((0, 0), (0, dead.shape[1] - why.channels.shape[1]))
-    return np.pad(why.channels, widen), np.pad(why.distrusted, widen) | dead
+    return np.pad(values, ((0, 0), (0, n_channels - values.shape[1])))
+
+
+def _marked_names(marks: np.ndarray, channels: Sequence[str]) -> np.ndarray:
+    """(n_windows,) the names of the marked channels. marks: (n_windows, n_channels) booleans.
+
+    Equal rows share one string, which keeps a long recording's table small.
+    """
+    packed = np.ascontiguousarray(np.packbits(marks, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
+    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    names = np.array(channels)
+    return np.array([" ".join(names[row]) for row in marks[firsts]], dtype=object)[inverse]
+
+
+def relevant_names(relevance: np.ndarray, channels: Sequence[str]) -> list[str]:
+    """Each window's few best channels, best first. relevance: (n_windows, n_channels)."""
+    return [intern(" ".join(channels[i] for i in best)) for best in most_relevant(relevance)]

@@ -21,6 +21,8 @@ from dci_torch.storage import atomic, write_text
 _LIBRARIES = ("torch", "numpy", "scipy", "mne", "scikit-learn", "faiss-cpu", "pytorch-lightning")
 # Pixels along a PNG's longer side, and the fewest to an inch before a figure scrolls sideways.
 _PIXELS, _LEAST_DPI = 1400, 64
+# Excel takes a file for UTF-8 only if it has this mark.
+BOM = "\ufeff"
 _CSS = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: anywhere; background: #fff }
@@ -69,19 +71,24 @@ class Section:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    write_text(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame) -> str:
     """Text is quoted, and what a spreadsheet would run as a formula gets an apostrophe."""
 
     def harmless(cell: object) -> object:
         risky = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
         return f"'{cell}" if risky and not re.fullmatch(r"[-+]\d+(\.\d+)?", str(cell)) else cell
 
-    text = (
-        table.map(harmless)
-        .rename(columns=harmless)
-        .to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    safe = table.copy(deep=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        if any(harmless(cell) is not cell for cell in table[name].unique()):
+            safe[name] = table[name].map(harmless)
+    text = safe.rename(columns=harmless).to_csv(
+        index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
     )
-    # Excel takes a file for UTF-8 only if it has the mark.
-    write_text(path, text if text.isascii() else "\ufeff" + text)
+    return text if text.isascii() else BOM + text
 
 
 @styled

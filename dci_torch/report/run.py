@@ -11,7 +11,7 @@ from dci_torch.decoding.result import Result
 from dci_torch.report.channels import channel_sections
 from dci_torch.report.curves import plot_reliability, plot_roc
 from dci_torch.report.electrodes import electrode_section
-from dci_torch.report.exports import write_annotations, write_electrodes
+from dci_torch.report.exports import write_annotations, write_electrodes, write_relevance
 from dci_torch.report.figures import plot_confusion, plot_subjects
 from dci_torch.report.page import Section, write_csv, write_page
 from dci_torch.report.timeline import plot_timeline
@@ -58,6 +58,7 @@ def write_report(
     write_csv(result.recordings, folder / "recordings.csv")
     write_electrodes(folder, result.electrodes)
     write_annotations(folder, result)
+    write_relevance(folder, result)
     if result.importance is not None:
         write_csv(result.importance, folder / "importance.csv")
     text = [*verdict(result), result.electrodes.in_words(), *notes]
