@@ -15,9 +15,9 @@ from dci_torch import Recipe, Split
 from dci_torch.data.loading.physionet import load_physionet
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.heads import PAPER_HEADS
+from dci_torch.model_selection.runner import Runner
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing, runs_within
-from dci_torch.training.runner import Runner
 
 _OPTIONS: list[dict[str, object]] = [
     {"top_n": 8},

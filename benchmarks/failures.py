@@ -16,9 +16,9 @@ from dci_torch.data.source import Span
 from dci_torch.decoding.result import Result
 from dci_torch.experiments.interpolation import Interpolating
 from dci_torch.features.conditioning import Preprocess
+from dci_torch.model_selection.runner import Runner
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
-from dci_torch.training.runner import Runner
 
 MANIFESTS = {"eyes": "eegmmidb/eyes.csv", "workload": "eegmat/workload.csv"}
 # The 10-20 system, and the usual eight channels of an OpenBCI headset.

@@ -12,6 +12,8 @@ from .decoding.result import Result as Result
 from .errors import InputError as InputError
 from .features.conditioning import Preprocess as Preprocess
 from .features.fractal import correlation_dimension as correlation_dimension
+from .model_selection.api import cross_validate as cross_validate
+from .model_selection.api import fit as fit
 from .models.dag import DAGClassifier as DAGClassifier
 from .models.dci import DCIClassifier as DCIClassifier
 from .models.robust import RobustClassifier as RobustClassifier
@@ -24,7 +26,5 @@ from .studies.groups import make_groups as make_groups
 from .studies.loading import load_recordings as load_recordings
 from .studies.splits import Split as Split
 from .studies.windows import Windowing as Windowing
-from .training.api import cross_validate as cross_validate
-from .training.api import fit as fit
 
 __version__: str

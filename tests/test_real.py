@@ -15,9 +15,9 @@ from dci_torch.data.loading.physionet import load_physionet
 from dci_torch.data.readers.edf_header import read_header
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.data.source import ReadOptions, Span
+from dci_torch.model_selection.runner import Runner
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
-from dci_torch.training.runner import Runner
 
 
 @pytest.fixture(scope="module")

@@ -28,13 +28,13 @@ from dci_torch.decoding.quality import GLANCE, check_electrodes, glance
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError, build, check_count, check_flag
+from dci_torch.model_selection.checks import check_run, run_cautions
+from dci_torch.model_selection.devices import find_device
 from dci_torch.storage import write_text
 from dci_torch.studies.cautions import copy_cautions, reuse_cautions
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
-from dci_torch.training.checks import check_run, run_cautions
-from dci_torch.training.devices import find_device
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pytorch_lightning.loggers import CSVLogger
-
-from dci_torch.cli.main import with_overrides
+from dci_torch.cli.main import quick_import, with_overrides
 from dci_torch.cli.output import claim
 from dci_torch.cli.settings import Settings, as_text, cache_folder, make_corruption, make_recipe
 from dci_torch.cli.summary import caveats, finish
@@ -18,6 +16,7 @@ from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
 from dci_torch.experiments.context import Context
 from dci_torch.experiments.headset import CheaperHeadset
+from dci_torch.model_selection.runner import Runner
 from dci_torch.report.channels import subset_section, subset_words
 from dci_torch.report.page import Section, write_page
 from dci_torch.report.run import chance_note, data_section
@@ -25,7 +24,6 @@ from dci_torch.report.words import protocol_notes
 from dci_torch.storage import write_text
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
-from dci_torch.training.runner import Runner
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +54,6 @@ def run(
         else:
             result, said, more = _train(settings, runner, recipe, split, folder)
             if experiment:
-                runner.logger = None
                 with Context.open(runner, recipe, split, out / "progress") as context:
                     more += experiment(context, result)
                 log.info("\n%s", more[-1].shown().to_string(index=False))
@@ -70,14 +67,14 @@ def _train(
     """Score and save a model. Return also the sentences and sections that are special to it."""
     corruption = make_corruption(settings)
     runner.memory = cache_folder(settings, "models") if settings["reuse"] else None
-    runner.logger = CSVLogger(folder, name="", version="logs")
-    (result,) = runner.cross_validate(recipe, split, [corruption])
+    lightning = quick_import("training.module")
+    result, decoder = lightning.train(runner, recipe, split, corruption, folder)
     result = replace(
         result,
         positive=positive_class(runner.study.classes, settings["positive"]),
         importance=runner.importance(recipe, split, corruption),
     )
-    decoder, said, sections = runner.fit(recipe, split, folder / "model.ckpt", corruption), [], []
+    said, sections = [], []
     if result.subsets:
         said.append(subset_words(result, decoder.front.channels))
         sections.append(subset_section(result, decoder.front.channels))

@@ -18,10 +18,10 @@ from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, Spec, split_spec
 from dci_torch.memory import code_version
+from dci_torch.model_selection.runner import Runner
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import digest, write_text
 from dci_torch.studies.splits import Split
-from dci_torch.training.runner import Runner
 
 log = logging.getLogger(__name__)
 

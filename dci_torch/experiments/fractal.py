@@ -12,10 +12,10 @@ from torch import Tensor
 from dci_torch.errors import InputError, check_count, check_number, listing
 from dci_torch.experiments.context import Context
 from dci_torch.features.fractal import CorrelationDimension
+from dci_torch.model_selection.window_data import WindowData
 from dci_torch.report.page import Section
 from dci_torch.selectors.filters import Fisher
 from dci_torch.storage import Tensors
-from dci_torch.training.datamodule import WindowData
 
 # μ, and β in four parts.
 _SUB_BANDS = ((8, 12), (12, 16), (16, 20), (20, 24), (24, 30))

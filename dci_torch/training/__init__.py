@@ -1,1 +1,1 @@
-"""Fitting and predicting under a Lightning Trainer."""
+"""Lightning, as a thin adapter over the loop in `model_selection`."""

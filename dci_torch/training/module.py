@@ -1,77 +1,85 @@
-"""A decoder as a LightningModule, and the Trainer that runs it."""
+"""A run of `train.py` as Lightning sees it: each step is a fold, and the epoch ends in a model."""
 
 import logging
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pytorch_lightning as pl
 from pytorch_lightning.loggers import CSVLogger
 from pytorch_lightning.plugins import TorchCheckpointIO
 from pytorch_lightning.plugins.environments import LightningEnvironment
-from sklearn.base import clone
-from torch import nn
-from tqdm import tqdm
 
+from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding import checkpoint
-from dci_torch.decoding.decoder import POOLED, Decoder
-from dci_torch.decoding.fitting import fit_model
+from dci_torch.decoding.decoder import Decoder
+from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
-from dci_torch.errors import InputError
-from dci_torch.models.base import ChannelClassifier
-from dci_torch.storage import Tensors
-from dci_torch.training.devices import find_device
+from dci_torch.model_selection.folds import make_folds
+from dci_torch.model_selection.runner import Runner
+from dci_torch.studies.splits import Split
 
-Batch = tuple[Tensors, pd.DataFrame]
+_BANNERS = ("pytorch_lightning.utilities.rank_zero", "lightning_fabric.utilities.rank_zero")
 
 
 class DecoderModule(pl.LightningModule):
-    """Each training step fits a copy of `template` to its batch, in closed form.
+    """Models are fitted in closed form, so there is no optimiser, and a step returns no loss."""
 
-    `pinned` has, under a model's key in the decoder, options that replace the template's.
-    """
+    decoder: Decoder
 
     def __init__(
-        self,
-        decoder: Decoder,
-        template: ChannelClassifier | None = None,
-        pinned: dict[str, dict[str, Any]] | None = None,
+        self, runner: Runner, recipe: Recipe, split: Split, corruption: Corruption | None
     ) -> None:
         super().__init__()
-        self.decoder, self.template, self.pinned = decoder, template, pinned or {}
+        self.runner, self.recipe, self.split, self.corruption = runner, recipe, split, corruption
+        self.folds = make_folds(runner.study, recipe, split)
+        self.bar = runner.progress_bar(self.folds)
         self.results: list[Result] = []
-        self.networks = nn.ModuleList(
-            model.network_ for model in (*decoder.models.values(), *decoder.fallbacks.values())
-        )
 
     def configure_optimizers(self) -> None:
         return None
 
-    def training_step(self, batch: Batch, index: int) -> None:
-        (described, windows), began = batch, time.perf_counter()
-        subject = windows["subject"].iloc[0] if self.decoder.per_subject else POOLED
-        try:
-            assert self.template is not None
-            template = clone(self.template).set_params(**self.pinned.get(subject, {}))
-            model = fit_model(template, self.decoder, described, windows)
-        except InputError as error:
-            raise InputError(f"Subject {subject}: {error}" if subject else str(error)) from None
-        self.decoder.models[subject] = model
-        self.networks.append(model.network_)
-        if self.logger:
-            self.logger.log_metrics(
-                {"windows": len(windows), "fit_seconds": time.perf_counter() - began}
-            )
+    def train_dataloader(self) -> range:
+        return range(len(self.folds))
 
-    def predict_step(self, batch: Batch, index: int) -> None:
-        self.results.append(self.decoder.decide(*batch))
+    def training_step(self, fold: int) -> None:
+        (result,) = self.runner.run_fold(self.recipe, self.folds[fold], [self.corruption])
+        self.results.append(result)
+        self.bar.update()
+        for logger in self.loggers:
+            scores = {"fold": fold, "accuracy": result.accuracy, "seconds": result.seconds}
+            logger.log_metrics(scores, fold)
+
+    def on_train_epoch_end(self) -> None:
+        self.bar.set_postfix_str("final model")
+        self.decoder = self.runner.fit(self.recipe, self.split, self.corruption)
 
     def on_save_checkpoint(self, entries: dict[str, Any]) -> None:
         entries.update(checkpoint.contents(**vars(self.decoder)))
+
+
+def train(
+    runner: Runner, recipe: Recipe, split: Split, corruption: Corruption | None, folder: Path
+) -> tuple[Result, Decoder]:
+    """Cross-validate and fit under one Trainer, which writes `logs/` and `model.ckpt`."""
+    module = DecoderModule(runner, recipe, split, corruption)
+    with _quiet_lightning(), module.bar:
+        trainer = pl.Trainer(
+            accelerator=runner.device.type,
+            devices=1,
+            max_epochs=1,
+            logger=CSVLogger(folder, name="", version="logs"),
+            # One process for each run: SLURM's variables must not start a distributed job.
+            plugins=[_AtomicCheckpoints(), LightningEnvironment()],
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )
+        trainer.fit(module)
+        trainer.save_checkpoint(folder / "model.ckpt", weights_only=True)
+    return runner.joined(module.results), module.decoder
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
@@ -81,49 +89,15 @@ class _AtomicCheckpoints(TorchCheckpointIO):
         checkpoint.write(entries, Path(path))
 
 
-class _Progress(pl.Callback):
-    """One bar for all folds, where Lightning's own would draw two for each."""
-
-    def __init__(self, bar: tqdm) -> None:
-        self.bar = bar
-
-    def on_train_start(self, *_: Any) -> None:
-        self.bar.set_postfix_str("fitting")
-
-    def on_predict_start(self, *_: Any) -> None:
-        self.bar.set_postfix_str("deciding")
-
-
 @contextmanager
-def quiet_lightning() -> Iterator[None]:
+def _quiet_lightning() -> Iterator[None]:
     """Silence its banners, and its advice on optimisers and workers, which does not apply."""
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
+    for name in _BANNERS:
+        logging.getLogger(name).addFilter(_is_error)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-        try:
-            for logger in loggers:
-                logger.setLevel(logging.ERROR)
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+        yield
 
 
-def make_trainer(
-    accelerator: str, logger: CSVLogger | None = None, bar: tqdm | None = None
-) -> pl.Trainer:
-    with quiet_lightning():
-        return pl.Trainer(
-            accelerator=find_device(accelerator).type,
-            devices=1,
-            max_epochs=1,
-            logger=logger or False,
-            callbacks=[] if bar is None else [_Progress(bar)],
-            # One process for each run: SLURM's variables must not start a distributed job.
-            plugins=[_AtomicCheckpoints(), LightningEnvironment()],
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            inference_mode=False,
-        )
+def _is_error(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.ERROR

@@ -7,7 +7,7 @@ import pytest
 from dci_torch import InputError, Recipe, Split, cross_validate
 from dci_torch.data.channels import locate
 from dci_torch.data.simulation.corruption import KINDS, Corruption
-from dci_torch.training import module
+from dci_torch.model_selection import runner
 from tests.simulated import recording, samples, study
 
 CLEAN = recording(samples())
@@ -77,13 +77,13 @@ def test_a_bad_table_is_refused(content, message, table):
 
 @pytest.mark.parametrize("training", [False, True])
 def test_training_fails_only_on_request_and_at_other_channels(training, monkeypatch):
-    seen, original = [], module.fit_model
+    seen, original = [], runner.fit_model
 
     def watched(template, decoder, described, windows):
         seen.append(described["dead"][0].numpy())
         return original(template, decoder, described, windows)
 
-    monkeypatch.setattr(module, "fit_model", watched)
+    monkeypatch.setattr(runner, "fit_model", watched)
     corruption = Corruption("flat", training=training)
     result = cross_validate(study(1), Recipe("paper", "rhythms"), Split(folds=2), corruption)
     assert seen[0].sum() == 3 * training and result.distrusted[0].sum() == 3

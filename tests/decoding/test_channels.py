@@ -14,10 +14,10 @@ from dci_torch.decoding.headset import take_channels
 from dci_torch.experiments.context import Context
 from dci_torch.experiments.selectors import Selectors
 from dci_torch.features.conditioning import Preprocess
+from dci_torch.model_selection.importance import _skill
+from dci_torch.model_selection.runner import Runner
 from dci_torch.report.scalp import flat_layout
 from dci_torch.studies.study import Study
-from dci_torch.training.importance import _skill
-from dci_torch.training.runner import Runner
 from tests.simulated import FILE_CAP, changing, raw, recordings, write_study
 
 

@@ -11,9 +11,9 @@ from dci_torch import Recipe, Recording
 from dci_torch.experiments.baselines import mean_of_draws, oracle, verdicts
 from dci_torch.experiments.context import Context
 from dci_torch.experiments.selectors import Selectors
+from dci_torch.model_selection.runner import Runner
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
-from dci_torch.training.runner import Runner
 from tests.simulated import FILE_CAP, raw, write_study
 
 

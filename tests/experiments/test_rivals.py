@@ -15,7 +15,7 @@ from dci_torch.experiments.interpolation import Interpolating
 from dci_torch.experiments.rivals import TangentLogistic, TangentSVM
 from dci_torch.experiments.tasks import read_tasks
 from dci_torch.features.cap import pack, shrink, unpack
-from dci_torch.training.runner import Runner
+from dci_torch.model_selection.runner import Runner
 from tests.simulated import CAP, covariances, recording, samples, study, write_study
 
 SPLIT = Split("subjects", 2)

@@ -11,10 +11,10 @@ from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.data.simulation.alertness import STATES, Simulation, planted_region
 from dci_torch.data.simulation.corruption import ARTEFACTS, Corruption
 from dci_torch.data.source import Span
+from dci_torch.model_selection.runner import Runner
 from dci_torch.selectors import SELECTORS
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing, cut_windows, runs_within
-from dci_torch.training.runner import Runner
 from tests.simulated import recordings
 
 

@@ -11,11 +11,11 @@ from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.data.source import Span
 from dci_torch.decoding.decoder import POOLED
 from dci_torch.ensemble.examples import Examples
+from dci_torch.model_selection.runner import Runner
 from dci_torch.report.words import protocol_notes
 from dci_torch.studies.cautions import copy_cautions, reuse_cautions
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing, cut_windows
-from dci_torch.training.runner import Runner
 from tests.simulated import FILE_CAP, changing, features, recordings
 
 QUICK = Recipe({"name": "paper", "heads": ["lda"], "k": 3}, "rhythms")

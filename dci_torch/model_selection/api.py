@@ -10,9 +10,9 @@ from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
+from dci_torch.model_selection.runner import Runner
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
-from dci_torch.training.runner import Runner
 
 
 def _prepare(

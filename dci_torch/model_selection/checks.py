@@ -1,11 +1,11 @@
 """What would stop a run, or make its score mislead, found before anything is fitted."""
 
-import numpy as np
 import pandas as pd
 
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import InputError, listing
-from dci_torch.models.base import UNDECIDED
+from dci_torch.model_selection.folds import of_tested
+from dci_torch.models.explanation import UNDECIDED
 from dci_torch.studies.cautions import (
     copy_cautions,
     recentred_fold_cautions,
@@ -52,11 +52,6 @@ def run_cautions(study: Study, recipe: Recipe, split: Split) -> list[str]:
         found += recentring_cautions(study.windows, study.classes)
         found += recentred_fold_cautions(study.windows, split)
     return found
-
-
-def of_tested(windows: pd.DataFrame, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-    """The rows of train: (n_train,) whose subjects are in test: (n_test,)."""
-    return train[windows["subject"].iloc[train].isin(windows["subject"].iloc[test]).to_numpy()]
 
 
 def _check_own_classes(train: pd.DataFrame, where: str) -> None:

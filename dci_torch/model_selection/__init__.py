@@ -1,0 +1,1 @@
+"""Cross-validation and fitting, as one plain loop."""

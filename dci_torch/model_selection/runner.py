@@ -1,0 +1,222 @@
+"""Cross-validation and final fitting of one study: the one loop over folds."""
+
+import time
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from tqdm import tqdm
+
+from dci_torch.data.scales import unit_facts
+from dci_torch.data.simulation.corruption import Corruption
+from dci_torch.decoding.decoder import POOLED, Decoder
+from dci_torch.decoding.fitting import fit_model
+from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.headset import pin_static, static_channels, with_reference
+from dci_torch.decoding.recipe import Recipe
+from dci_torch.decoding.result import Result
+from dci_torch.errors import InputError
+from dci_torch.model_selection.checks import check_run, run_cautions
+from dci_torch.model_selection.devices import find_device
+from dci_torch.model_selection.folds import Fold, make_folds, training_table
+from dci_torch.model_selection.importance import channel_importance
+from dci_torch.model_selection.window_data import WindowData
+from dci_torch.models.base import ChannelClassifier
+from dci_torch.models.static import StaticClassifier
+from dci_torch.studies.calibration import Calibration
+from dci_torch.studies.fingerprints import fingerprints
+from dci_torch.studies.splits import Split, subject_labels, trainable
+from dci_torch.studies.study import Study
+
+# Sets of features that stay in memory, for experiments that alternate between a few.
+_KEPT = 4
+
+
+@dataclass
+class Runner:
+    """`cache` is the folder for features, and `memory` that for votes and neighbours."""
+
+    study: Study
+    accelerator: str = "auto"
+    cache: Path | None = None
+    memory: Path | None = None
+    progress: bool = False
+    _data: dict[str, WindowData] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        self.device = find_device(self.accelerator)
+
+    def data(self, front: FrontEnd, corruption: Corruption | None = None) -> WindowData:
+        key = repr((front, corruption))
+        data = self._data.pop(key, None) or WindowData(
+            self.study, front, corruption, self.cache, self.progress, self.device
+        )
+        self._data = dict([*self._data.items(), (key, data)][-_KEPT:])
+        return data
+
+    def check(self, recipe: Recipe, split: Split) -> None:
+        check_run(self.study, recipe, split)
+
+    def cautions(self, recipe: Recipe, split: Split) -> list[str]:
+        return run_cautions(self.study, recipe, split)
+
+    def cross_validate(
+        self,
+        recipe: Recipe,
+        split: Split,
+        corruptions: Sequence[Corruption | None] = (None,),
+        classes: Collection[str] | None = None,
+    ) -> list[Result]:
+        """One result for each corruption. `classes` is as `make_folds` takes it."""
+        folds = make_folds(self.study, recipe, split, classes)
+        with self.progress_bar(folds) as counted:
+            by_fold = [self.run_fold(recipe, fold, corruptions) for fold in counted]
+        return [self.joined(parts) for parts in zip(*by_fold, strict=True)]
+
+    def run_fold(
+        self, recipe: Recipe, fold: Fold, corruptions: Sequence[Corruption | None]
+    ) -> list[Result]:
+        """Fit on the fold's training windows, and decide its test windows under each corruption."""
+        front = recipe.front_end(self.study)
+        tested = [self.data(front, own).prepare() for own in corruptions]  # before the clock starts
+        train, decoders, results = fold.training_table(), {}, []
+        began = time.perf_counter()
+        for wide, damage in zip(tested, map(_of_training, corruptions), strict=True):
+            if damage not in decoders:
+                data = self._training_data(recipe, front, train, damage)
+                decoders[damage] = self._fit(recipe, data, train)
+            result = _test(decoders[damage], wide, fold)
+            result = replace(result, subsets=_subsets(recipe, decoders[damage]))
+            results.append(result.in_fold(fold.index, fold.classes, time.perf_counter() - began))
+        return results
+
+    def joined(self, folds: Sequence[Result]) -> Result:
+        return Result.join(folds).of_files(self.study.recordings)
+
+    def progress_bar(self, folds: Iterable[Fold]) -> tqdm:
+        return tqdm(folds, "Folds", leave=False, disable=None if self.progress else True)
+
+    def fit(self, recipe: Recipe, split: Split, corruption: Corruption | None = None) -> Decoder:
+        """Fit on all labelled windows. `split` shapes the inner folds."""
+        rows, front = np.flatnonzero(trainable(self.study.windows)), recipe.front_end(self.study)
+        train = training_table(recipe.calibration.mark(self.study.windows), split, rows)
+        data = self._training_data(recipe, front, train, _of_training(corruption))
+        pinned: dict[str, dict[str, Any]] = {}
+        # An average reference needs every channel, whichever a static model then reads.
+        if _is_static(recipe.make_model(data.front)) and front.preprocess.reference != "average":
+            chosen: Any = self._fit(recipe, data, train).models
+            narrow, pinned = pin_static(data.front, chosen)
+            data = data.narrowed(narrow)
+        decoder = self._fit(recipe, data, train, pinned)
+        if recipe.calibration:
+            everything = training_table(Calibration().mark(self.study.windows), split, rows)
+            decoder.fallbacks = self._fit(recipe, data, everything, pinned).models
+        return replace(decoder, training=self._facts(train, data.front))
+
+    def importance(
+        self, recipe: Recipe, split: Split, corruption: Corruption | None = None
+    ) -> pd.DataFrame:
+        """`channel_importance`, in the folds of `cross_validate`."""
+        windows, front = self.study.windows, recipe.front_end(self.study)
+        counts = (
+            windows["label"].isin(self.study.classes) & ~recipe.calibration.mark(windows)["spent"]
+        )
+        kept = counts.to_numpy()
+        folds = [(train[kept[train]], test[kept[test]]) for train, test in split(windows)]
+        damages = (_of_training(corruption), corruption)
+        rows = windows.index.to_numpy()
+        powers = {own: self.data(front, own).by_channel(rows).numpy() for own in set(damages)}
+        trained, tested = (powers[own] for own in damages)
+        return channel_importance(
+            trained, tested, windows, folds, front.channels, recipe.per_subject
+        )
+
+    def _training_data(
+        self, recipe: Recipe, front: FrontEnd, train: pd.DataFrame, damage: Corruption | None
+    ) -> WindowData:
+        """The features to fit on: of the recipe's headset, as chosen in `train`, or of all."""
+        data = self.data(front, damage)
+        if not (headset := recipe.headset_on(front)):
+            return data
+        train = train[~train["calibrates"]]
+        rows, statistics = train.index.to_numpy(), recipe.statistics(front)
+        chosen = headset.choose(
+            data.by_channel(rows),
+            data.statistics(statistics, rows) if statistics else None,
+            train,
+            overlap=front.windows.overlap,
+            seed=recipe.seed,
+        )
+        narrow = replace(self.study, channels=with_reference(front, chosen))
+        return data.narrowed(recipe.front_end(narrow))
+
+    def _fit(
+        self,
+        recipe: Recipe,
+        data: WindowData,
+        train: pd.DataFrame,
+        pinned: dict[str, dict[str, Any]] | None = None,
+    ) -> Decoder:
+        """`pinned` has, under a model's key in the decoder, options that replace the recipe's."""
+        first, front, pinned = self.study.recordings[0], data.front, pinned or {}
+        whole = front.channels == self.study.channels
+        inputs = tuple(name for name in first.channels if whole or name in front.channels)
+        decoder = Decoder(front, inputs, first.sfreq, recipe.per_subject, recipe.recentre)
+        # A pinned model is past choosing, and its options may name channels that are gone.
+        source = recipe.front_end(self.study) if pinned else front
+        template = recipe.make_model(source, str(self.memory) if self.memory else None)
+        if pinned:
+            template.set_params(groups=np.array(front.groups))
+        for windows in decoder.batches(train):
+            subject = windows["subject"].iloc[0] if recipe.per_subject else POOLED
+            model = clone(template).set_params(**pinned.get(subject, {}))
+            described = data.take(windows.index.to_numpy(), getattr(model, "statistics", None))
+            try:
+                decoder.models[subject] = fit_model(model, decoder, described, windows)
+            except InputError as error:
+                raise InputError(f"Subject {subject}: {error}" if subject else str(error)) from None
+        return decoder
+
+    def _facts(self, train: pd.DataFrame, front: FrontEnd) -> dict[str, Any]:
+        """`Decoder.training`: plain values about the training windows."""
+        study = self.study
+        seen = (
+            study if front.channels == study.channels else replace(study, channels=front.channels)
+        )
+        return {
+            "simulated": study.simulated,
+            "label_per_person": subject_labels(study.windows) is not None,
+            "units": unit_facts(study.recordings),
+            "fingerprints": fingerprints(train, seen.probes),
+            "recorded_channels": list(study.recordings[0].channels),
+        }
+
+
+def _test(decoder: Decoder, wide: WindowData, fold: Fold) -> Result:
+    """The fold's test windows, decided after calibration, and reported on the whole cap."""
+    data, shown = wide.narrowed(decoder.front), fold.calibration_table()
+    if len(shown):
+        decoder = decoder.with_people(data.take(shown.index.to_numpy())["features"], shown)
+    batches = decoder.batches(fold.decided_table())
+    result = Result.join([decoder.decide(data.take(own.index.to_numpy()), own) for own in batches])
+    return result.only(fold.test).widened(wide.front.channels, wide.described["reasons"].numpy())
+
+
+def _is_static(model: ChannelClassifier) -> bool:
+    return isinstance(model, StaticClassifier) and model.selector is not None
+
+
+def _subsets(recipe: Recipe, decoder: Decoder) -> tuple[tuple[str, ...], ...]:
+    """`Result.subsets` of one fold."""
+    models: list[Any] = list(decoder.models.values())
+    if _is_static(models[0]):
+        return (static_channels(decoder.front, models),)
+    return (decoder.front.channels,) if recipe.headset else ()
+
+
+def _of_training(corruption: Corruption | None) -> Corruption | None:
+    return corruption.of_training() if corruption else None
