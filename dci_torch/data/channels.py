@@ -75,6 +75,14 @@ def standard_name(name: str) -> str:
     return first if referential else f"{first}-{rest[0]}"
 
 
+def reference_of(name: str) -> str:
+    """`LE` for `EEG C3-LE`; empty if the name shows no reference."""
+    electrodes = _electrodes(name)
+    suffix = electrodes[1] if len(electrodes) > 1 else name.rpartition("-")[2].strip()
+    is_named = _REFERENCE.fullmatch(suffix) or suffix in standard_positions()
+    return suffix.upper() if is_named and suffix != electrodes[0] else ""
+
+
 def names_electrode(name: str) -> bool:
     """Whether a name is that of a 10-05 electrode, or of a pair such as Fp1-F7 or C3A2."""
     return _is_known(re.sub(r"(?<=[\dzZ])[AM][12]$", "", standard_name(name)))

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.acquisition import Acquisition
+from dci_torch.data.epochs import Epoch
+from dci_torch.data.labelling.spans import Labelling, Labels
 from dci_torch.data.scalp import standardise
 from dci_torch.data.source import GAP, ReadOptions, Source, Span
 from dci_torch.data.units import Scale
@@ -25,6 +27,19 @@ class Fault(NamedTuple):
     channels: tuple[str, ...]
     start: float
     stop: float
+
+
+class Trial(NamedTuple):
+    """One event, with its label, which is empty if unknown. Times are seconds among the samples.
+
+    `zero` is the moment of the event. The trial lasts from `start`, which differs from it only in
+    epochs that leave the event out, to `stop`, which is None if the event has no duration.
+    """
+
+    zero: float
+    start: float
+    stop: float | None
+    label: str
 
 
 @dataclass(frozen=True)
@@ -56,10 +71,48 @@ class Recording:
     # MNE's `raw.first_time`. `raw.set_annotations` adds it to onsets that have no `orig_time`.
     first_time: float = 0.0
     scale: Scale | None = field(default=None, repr=False)
+    acquisition: Acquisition = field(default=Acquisition(), repr=False)
+    events: tuple[Span, ...] = field(default=(), repr=False)
+    epochs: tuple[Epoch, ...] = field(default=(), repr=False)
 
     @property
     def duration(self) -> float:
         return self.n_times / self.sfreq
+
+    @property
+    def trials(self) -> list[Trial]:
+        """One for each epoch, else for each label, else for each known event; in time order."""
+        if self.epochs:
+            spans = [(epoch.zero, *epoch.trial(self.sfreq)) for epoch in self.epochs]
+            return [Trial(zero, a, b, self._label_of(a, b)) for zero, a, b in spans]
+        moments = {event.start for event in self.events if event.stop == event.start}
+        return [
+            Trial(start, start, None if start in moments else stop, label)
+            for start, stop, label in sorted(self.labels or self.events)
+        ]
+
+    def _label_of(self, start: float, stop: float) -> str:
+        middle = (start + stop) / 2
+        return next((span.label for span in self.labels if span.start <= middle < span.stop), "")
+
+    def time_of(self, samples: np.ndarray) -> np.ndarray:
+        """When samples were recorded. Epochs lie end to end here, but may overlap in time.
+
+        Parameters
+        ----------
+        samples : ndarray of int, shape (n,)
+            Indices, as `read` takes them.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            Seconds on the clock of the continuous recording.
+        """
+        if not self.epochs:
+            return samples / self.sfreq
+        firsts = np.array([round(epoch.start * self.sfreq) for epoch in self.epochs])
+        own = np.searchsorted(firsts, samples, "right") - 1
+        return np.array([e.time for e in self.epochs])[own] + (samples - firsts[own]) / self.sfreq
 
     def noting(self, note: str) -> "Recording":
         return replace(self, notes=(*self.notes, note))
@@ -124,7 +177,7 @@ class Recording:
         if marked := [new for old, new in eeg.names.items() if old in raw.info["bads"]]:
             notes.append(f"marked as bad and not used: {' '.join(marked)}")
         gaps, bad, events = _sort_marks(source)
-        labels, label_notes = labelling.find(source, events, name) if labelling else ([], [])
+        labels = labelling.find(source, events, name) if labelling else Labels()
         return cls(
             name=name,
             subject=subject or name,
@@ -133,17 +186,20 @@ class Recording:
             n_times=n_times,
             read=read,
             identity=(*source.files, eeg.names, gain, sfreq, options) if source.files else None,
-            labels=tuple(labels),
+            labels=tuple(labels.spans),
             bad=tuple(bad),
             gaps=tuple(gaps),
             padding=padding,
             positions=eeg.positions,
             left_out=tuple(channel for channel in source.all_names if channel not in eeg.names),
-            notes=(*notes, *label_notes),
+            notes=(*notes, *labels.notes),
             subject_named=bool(subject),
             names_in_file={new: old for old, new in eeg.names.items()},
             scale=eeg.scale,
             first_time=float(raw.first_time),
+            acquisition=Acquisition.from_header(raw.info, eeg.names),
+            events=tuple(event._replace(label="") for event in labels.events),
+            epochs=tuple(source.epochs),
         )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import mne
 import numpy as np
 
 from dci_torch.data.channels import scalp_channels, standard_name
+from dci_torch.data.epochs import Epoch, true_firsts
 from dci_torch.errors import InputError, check_choice, check_number
 
 GAP = "BAD_ACQ_SKIP"
@@ -104,6 +106,7 @@ class Source:
     aliases: dict[Span, tuple[str, ...]] = field(default_factory=dict)
     # The trigger channel, if it is not in `raw`.
     open_trigger: Callable[[], mne.io.BaseRaw] | None = None
+    epochs: list[Epoch] = field(default_factory=list)
 
     @property
     def duration(self) -> float:
@@ -123,27 +126,50 @@ class Source:
 
     @classmethod
     def from_raw(cls, raw: mne.io.BaseRaw) -> "Source":
-        """MNE resamples each piece of an EDF file by itself, so with unequal rates it is loaded."""
+        """A copy, which later changes to `raw` do not reach. Samples on disk stay there."""
         files = [extras for extras in raw._raw_extras if extras and "n_samps" in extras]
+        # MNE resamples each piece of an EDF file by itself, so with unequal rates it is loaded.
         mixed = any(len(set(extras["n_samps"][extras["sel"]])) > 1 for extras in files)
-        return cls(raw.copy().load_data(verbose="error") if mixed and not raw.preload else raw)
+        return cls(raw.copy().load_data(verbose="error") if mixed else raw.copy())
 
     @classmethod
     def from_trials(
-        cls, data: Sequence[np.ndarray], info: mne.Info, labels: Sequence[str]
+        cls,
+        data: Sequence[np.ndarray],
+        info: mne.Info,
+        labels: Sequence[str],
+        tmin: float | np.ndarray = 0.0,
+        firsts: np.ndarray | None = None,
     ) -> "Source":
-        """Lay trials end to end, with breaks between. data: each (n_channels, n_times)."""
-        raw = mne.io.RawArray(np.hstack(data), info.copy(), verbose="error")
-        edges = np.cumsum([0, *(trial.shape[-1] for trial in data)]) / info["sfreq"]
+        """Lay trials end to end in the order of their times, with breaks between.
+
+        data: each (n_channels, n_times). tmin: the seconds from a trial's event to its first
+        sample, for all or (n_trials,). firsts: (n_trials,) the samples where they claim to begin.
+        """
+        sfreq, tmins = info["sfreq"], np.broadcast_to(tmin, len(data)).tolist()
+        times = (true_firsts(data, firsts) / sfreq).tolist()
+        order = np.argsort(times, kind="stable").tolist()
+        raw = mne.io.RawArray(np.hstack([data[i] for i in order]), info.copy(), verbose="error")
+        edges = (np.cumsum([0, *(data[i].shape[-1] for i in order)]) / sfreq).tolist()
         raw.set_annotations(mne.Annotations(edges[1:-1], 0, "EDGE boundary"))
-        spans = [Span(edges[i], edges[i + 1], label) for i, label in enumerate(labels)]
-        return cls(raw, labels=spans)
+        epochs = [
+            Epoch(start, stop, start - tmins[i], times[i], i)
+            for i, (start, stop) in zip(order, pairwise(edges), strict=True)
+        ]
+        spans = [Span(*e.trial(sfreq), labels[e.number]) for e in epochs] if labels else []
+        return cls(raw, labels=spans, epochs=epochs)
 
     @classmethod
     def from_epochs(cls, epochs: mne.BaseEpochs) -> "Source":
-        data = list(epochs.get_data(verbose="error"))
+        if not (data := list(epochs.get_data(verbose="error"))):
+            raise InputError("No epoch is left in the Epochs. Loosen `reject`; see their drop_log.")
         names = {code: name for name, code in epochs.event_id.items()}
-        return cls.from_trials(data, epochs.info, [names[code] for code in epochs.events[:, 2]])
+        labels = [names[code] for code in epochs.events[:, 2]]
+        # Events stay at the rate of the Raw, whatever was decimated or resampled since.
+        starts = epochs.events[:, 0] / np.ravel(epochs._raw_sfreq)[0] + epochs.tmin
+        return cls.from_trials(
+            data, epochs.info, labels, epochs.tmin, starts * epochs.info["sfreq"]
+        )
 
     def annotations(self) -> list[Span]:
         marks = self.raw.annotations

@@ -149,9 +149,9 @@ def test_units_go_by_channel_and_data_unit_wins(units, factors, given, tmp_path)
 @pytest.mark.parametrize("name", ["x.edf", "x.vhdr", "x.set"])
 def test_data_unit_names_the_stored_numbers_even_against_a_plausible_unit(name, tmp_path):
     raw().export(tmp_path / name, verbose="error")
-    for unit, size in (("uV", 10), ("mV", 10_000)):
+    for unit, size in (("uV", 1e6), ("mV", 1e9)):
         (own,) = load_recordings(tmp_path / name, unit=unit)
-        assert microvolts(own).std() == pytest.approx(size, rel=0.02)
+        assert microvolts(own).std() == pytest.approx(size * raw().get_data().std(), rel=0.02)
 
 
 def test_a_guess_is_made_once_and_travels_to_evaluation(tmp_path):

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _HOUSEKEEPING = re.compile(
     r"""(?:comment/)?(?:syncstatus/.*|sync.(?:on|off|pulse)|.*impedance.*|.*buffer.overflow.*
     |dc.?correction.*|time.0/.*|acticap.*|rec(?:ording)?.start.*|start(?:ing)?.(?:of.)?record.*
     |battery.low|low.battery|.*usb.power.*|keep.?alive
-    |sleep.stage.\?|\?|unscored|movement.time)""",
+    |repaired.*|sleep.stage.\?|\?|unscored|movement.time)""",
     re.IGNORECASE | re.VERBOSE,
 )
 _ENDING = re.compile(r"(?i)(?<![a-z])(end|stop|pause|break|finish)")
@@ -30,6 +31,14 @@ _STIMULUS = re.compile(r"^(Stimulus/)?S\s*(?=\d+$)")
 _RESPONSE = re.compile(r"^(Response/R|R\s|Key\w+ Response)\s*(?=\d+$)")
 # Some formats give every marker the length of one sample.
 _MOMENT_SAMPLES = 1.5
+
+
+class Labels(NamedTuple):
+    """The labelled spans, and the events that they come from, with only their own durations."""
+
+    spans: Sequence[Span] = ()
+    events: Sequence[Span] = ()
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -67,28 +76,40 @@ class Labelling:
         """The class of a label that stands for a whole file; empty if `events` drops it."""
         return self._classes.get(label, "") if self.events else label
 
-    def find(
-        self, source: Source, annotations: Sequence[Span], name: str
-    ) -> tuple[list[Span], list[str]]:
-        """The labelled spans, and notes on them."""
-        if self.labels in ("none", *OUTSIDE):
-            return [], []
+    def find(self, source: Source, annotations: Sequence[Span], name: str) -> Labels:
+        """The labels of a source. `annotations` are those that mark no gap and no bad span."""
+        if self.labels in OUTSIDE:
+            return Labels()
+        if self.labels == "none":
+            with suppress(InputError):  # trials are cut alike with and without labels
+                return Labels(
+                    (), replace(self, labels="auto").find(source, annotations, name).events
+                )
+            return Labels()
         # In BIDS the label column is one of events.tsv.
         from_column = self.labels == "column" and source.events is None
         if from_column or (self.labels == "auto" and source.labels):
-            return _labelled(self._classify(source.labels, source), name, "label column"), []
+            spans = _labelled(self._classify(source.labels, source), name, "label column")
+            return Labels(spans, spans)
         if self.labels == "auto" and not self.events:
             marks = self._classify(annotations, source)
             states = [mark._replace(label=label) for mark, label in marks if label]
-            return [span for span in states if span.stop - span.start >= SHORTEST_STATE], []
+            spans = [span for span in states if span.stop - span.start >= SHORTEST_STATE]
+            return Labels(spans, spans)
+        return self._from_events(source, annotations, name)
+
+    def _from_events(self, source: Source, annotations: Sequence[Span], name: str) -> Labels:
         marks = self._classify([] if self.labels == "stim" else annotations, source)
         if self.labels != "annotations" and not any(label for _, label in marks):
             marks += self._classify(trigger_events(source, self._classes), source)
         events = sorted(_labelled(marks, name, "events"))
         if self.labels == "presses":
-            return _held_presses(events, source.duration, self.silence), []
+            return Labels(_held_presses(events, source.duration, self.silence))
         if self.event_duration:
-            return [e._replace(stop=e.start + self.event_duration) for e in events], []
+            spans = [e._replace(stop=e.start + self.event_duration) for e in events]
+            return Labels(spans, spans)
+        moment = _MOMENT_SAMPLES / source.raw.info["sfreq"]
+        events = [e if e.stop - e.start > moment else e._replace(stop=e.start) for e in events]
         return _until_the_next(events, _state_changes(marks), source)
 
     def _classify(self, marks: Sequence[Span], source: Source) -> list[tuple[Span, str | None]]:
@@ -140,12 +161,12 @@ def _state_changes(marks: Sequence[tuple[Span, str | None]]) -> list[tuple[Span,
 
 def _until_the_next(
     events: Sequence[Span], changes: Sequence[tuple[Span, str | None]], source: Source
-) -> tuple[list[Span], list[str]]:
+) -> Labels:
     """Let the events that have no duration last until the next change of state."""
     onsets = np.array([*(mark.start for mark, _ in changes), np.inf])
     spans, strangers = [], set()
     for event in events:
-        if (event.stop - event.start) * source.raw.info["sfreq"] <= _MOMENT_SAMPLES:
+        if event.stop == event.start:
             following = int(np.searchsorted(onsets, event.start, "right"))
             event = event._replace(stop=min(source.duration, float(onsets[following])))
             if following < len(changes) and not changes[following][1]:
@@ -154,7 +175,7 @@ def _until_the_next(
     note = (
         f"a state also ends at {listing(sorted(strangers), 6)}, unless data.events maps it to null"
     )
-    return spans, [note] if strangers else []
+    return Labels(spans, events, [note] if strangers else [])
 
 
 def _held_presses(presses: Sequence[Span], end: float, silence: float) -> list[Span]:

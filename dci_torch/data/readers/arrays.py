@@ -120,7 +120,11 @@ def _from_fieldtrip(path: Path, struct: Mapping[str, Any], options: ReadOptions)
         raise InputError(f"{path}: it has neither `fsample` nor `time`. Set data.sfreq.")
     conditions = np.reshape(struct.get("trialinfo", []), (len(trials), -1))
     labels = _texts(conditions[:, :1])
-    source = Source.from_trials(trials, mne.create_info(names, sfreq, "eeg"), labels)
+    times = struct.get("time", [[0.0]])
+    tmin = np.array([own[0] for own in times]) if np.ndim(times[0]) else times[0]
+    bounds = np.reshape(struct.get("sampleinfo", []), (-1, 2))  # MATLAB counts from 1
+    firsts = bounds[:, 0] - 1.0 if len(bounds) == len(trials) > 1 else None
+    source = Source.from_trials(trials, mne.create_info(names, sfreq, "eeg"), labels, tmin, firsts)
     source.labels = [span for span in source.labels if span.label]
     if conditions.shape[1] > 1:
         source.notes.append("the first column of trialinfo gives the labels")

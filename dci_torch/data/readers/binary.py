@@ -78,10 +78,9 @@ def _eeglab_epochs(path: Path) -> Source:
     epochs = found.get("EEG", found).get("epoch")
     if not isinstance(epochs, dict) or "eventlatency" not in epochs:
         return source
-    events = zip(source.labels, epochs["eventtype"], epochs["eventlatency"], strict=True)
-    for index, (span, types, latencies) in enumerate(events):
-        names = [plain_code(name) for name in _each(types)]
-        locked = np.argmin(np.abs(np.array(_each(latencies), float)))
+    for index, (span, epoch) in enumerate(zip(source.labels, source.epochs, strict=True)):
+        names = [plain_code(name) for name in _each(epochs["eventtype"][epoch.number])]
+        locked = np.argmin(np.abs(np.array(_each(epochs["eventlatency"][epoch.number]), float)))
         source.labels[index] = trial = span._replace(label=names[locked])
         source.aliases[trial] = (span.label, *names)
     return source

@@ -69,6 +69,8 @@ def at_one_rate(raws: Sequence[mne.io.BaseRaw], names: Sequence[str]) -> LazyRaw
         return np.array([found[names[row]] for row in rows])
 
     info = mne.create_info(list(names), fastest.info["sfreq"], "eeg")
+    with info._unlock():  # MNE has no other way to pass on a header's filters
+        info.update(highpass=fastest.info["highpass"], lowpass=fastest.info["lowpass"])
     joined = LazyRaw(info, fastest.n_times, read, fastest).set_meas_date(fastest.info["meas_date"])
     return joined.set_annotations(fastest.annotations, on_missing="ignore")
 
