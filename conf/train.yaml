@@ -15,7 +15,8 @@ defaults:
 windows:
   length: 5.0  # seconds
   step: 2.0
-  trials: false  # cut each labelled span on its own
+  trials: false  # cut at events, each of which keeps its own label
+  start: null  # one window a trial, this many seconds after its event; negative for before
 preprocess:
   bandpass: null  # [low, high] in Hz
   notch: null  # the mains frequency

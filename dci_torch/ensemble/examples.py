@@ -47,7 +47,8 @@ class Examples:
     """`features` is (n_windows, n_channels, n_features), with NaN where a channel is dead.
 
     `y`, `blocks` and `runs` are (n_windows,): indices into `classes`, the units that inner folds
-    hold out whole, and the unbroken stretches. A window shares samples with the next `overlap`.
+    hold out whole, and the unbroken stretches. A window shares samples with the next `overlap` of
+    its run; or `overlap` is (n_windows,), and counts them for each window whatever their run.
     """
 
     features: Tensor
@@ -55,7 +56,7 @@ class Examples:
     classes: np.ndarray
     blocks: np.ndarray | None = None
     runs: np.ndarray | None = None
-    overlap: int = 0
+    overlap: int | np.ndarray = 0
     statistics: Tensor | None = None  # (n_windows, n_channels, n_statistics) of the signal
     # Indices of some windows, and their features with channels hidden, for models that ask for it.
     copies: tuple[np.ndarray, Tensor] | None = None
@@ -67,13 +68,16 @@ class Examples:
         y: Any,
         blocks: Any = None,
         runs: Any = None,
-        overlap: int = 0,
+        overlap: Any = 0,
         statistics: Any = None,
     ) -> "Examples":
         """X: (n_windows, n_channels, n_features). y, blocks, runs: (n_windows,)."""
         features = as_features(X)
         labels = as_column("y", y, len(features))
-        check_count("overlap", overlap, 0)
+        if np.ndim(overlap):
+            overlap = as_column("overlap", overlap, len(features))
+        else:
+            check_count("overlap", overlap, 0)
         try:
             classes, indices = np.unique(labels, return_inverse=True)
             discrete = classes.dtype.kind != "f" or type_of_target(classes) != "continuous"
@@ -86,7 +90,7 @@ class Examples:
         blocks = None if blocks is None else as_column("blocks", blocks, len(features))
         runs = None if runs is None else as_column("runs", runs, len(features))
         statistics = None if statistics is None else as_features(statistics)
-        return cls(features, indices, classes, blocks, runs, int(overlap), statistics)
+        return cls(features, indices, classes, blocks, runs, overlap, statistics)
 
     @cached_property
     def truth(self) -> Tensor:
@@ -104,11 +108,7 @@ class Examples:
         """(n_fit,) and (n_held_out,) window indices for each inner fold."""
         fold, pairs = self._fold_of_each(), []
         for held in (fold == index for index in np.unique(fold)):
-            near = held.copy()
-            for lag in range(1, min(self.overlap, len(held) - 1) + 1):
-                joined = True if self.runs is None else self.runs[lag:] == self.runs[:-lag]
-                near[lag:] |= held[:-lag] & joined
-                near[:-lag] |= held[lag:] & joined
+            near = self._overlapping(held)
             if len(np.unique(self.y[~near])) < len(np.unique(self.y[~held])) or near.all():
                 near = held  # with so few windows, overlap is the lesser evil
             if near.all():
@@ -123,6 +123,17 @@ class Examples:
     def on_device(self, index: np.ndarray) -> Tensor:
         """index: (n,) window indices -> the same, beside the features."""
         return torch.from_numpy(index).to(self.features.device)
+
+    def _overlapping(self, held: np.ndarray) -> np.ndarray:
+        """(n_windows,) whether each shares samples with one of held: (n_windows,) booleans."""
+        near, counts = held.copy(), np.broadcast_to(self.overlap, len(held))
+        for lag in range(1, min(counts.max(), len(held) - 1) + 1):
+            joined = counts[:-lag] >= lag
+            if self.runs is not None and not np.ndim(self.overlap):
+                joined &= self.runs[lag:] == self.runs[:-lag]
+            near[lag:] |= held[:-lag] & joined
+            near[:-lag] |= held[lag:] & joined
+        return near
 
     def _fold_of_each(self) -> np.ndarray:
         if self.blocks is not None:

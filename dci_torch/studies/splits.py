@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dci_torch.errors import InputError, check_choice, check_count, listing
+from dci_torch.studies.windows import overlap_counts, time_line
 
 EPOCH_WINDOWS = 10
 _NEVER_TESTED = -1
@@ -51,7 +52,9 @@ class Split:
             block = self.folds * by_source.cumcount() // by_source.transform("size")
             return (windows["source"] * self.folds + block).to_numpy()
         state = windows[["run", "label"]]
-        stretch = (state != state.shift()).any(axis=1).cumsum()
+        # Trials that overlap stay together: held out singly, they would leave none to train on.
+        chained = (np.roll(overlap_counts(windows), 1) > 0) & (windows["run"].diff() != 0)
+        stretch = ((state != state.shift()).any(axis=1) & ~chained).cumsum()
         return (windows.groupby(stretch).cumcount() % EPOCH_WINDOWS == 0).cumsum().to_numpy() - 1
 
     def inner_units(self, windows: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
@@ -167,8 +170,6 @@ def trainable(windows: pd.DataFrame) -> np.ndarray:
 
 def overlapping(windows: pd.DataFrame, test: np.ndarray) -> np.ndarray:
     """(n_windows,) whether each window shares time with a test window. test: (n_windows,)."""
-    # One time line for all recordings, with room between them.
-    shift = windows["source"].to_numpy() * (windows["stop"].max() + 1)
-    start, stop = windows["start"].to_numpy() + shift, windows["stop"].to_numpy() + shift
+    start, stop = time_line(windows)
     begun = np.searchsorted(np.sort(start[test]), stop - 1e-6)
     return begun > np.searchsorted(np.sort(stop[test]), start + 1e-6)
