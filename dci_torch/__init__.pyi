@@ -4,6 +4,7 @@ from .data.simulation.alertness import Simulation as Simulation
 from .data.simulation.corruption import Corruption as Corruption
 from .data.simulation.events import MovingEvent as MovingEvent
 from .data.simulation.monitoring import Monitoring as Monitoring
+from .decoding.decision import Decision as Decision
 from .decoding.decoder import Decoder as Decoder
 from .decoding.headset import Headset as Headset
 from .decoding.quality import check_electrodes as check_electrodes
