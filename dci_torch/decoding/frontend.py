@@ -14,7 +14,7 @@ from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, Spec, build
 from dci_torch.features import FEATURES, Feature
 from dci_torch.features.cap import CapCovariance
-from dci_torch.features.conditioning import Preprocess, defects, rereference
+from dci_torch.features.conditioning import Preprocess, bridge_losses, defects, rereference
 from dci_torch.memory import Memory
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
@@ -24,6 +24,12 @@ from dci_torch.studies.windows import Windowing
 CPU = torch.device("cpu")
 # Takes what `FrontEnd.condition` returns, and gives tensors with the windows on their first axis.
 Describe = Callable[[Tensor, Tensor], Tensors]
+
+
+def _first_received(samples: np.ndarray) -> np.ndarray:
+    """(n_channels, 1) the first of samples: (n_channels, n_times) that was not lost."""
+    at = np.isnan(samples).all(0).argmin() if np.isnan(samples[0, 0]) else 0
+    return samples[:, at, None]
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,8 @@ class FrontEnd:
         # An amplifier's offset goes before the cast to float32, which would round the EEG away.
         with np.errstate(invalid="ignore", over="ignore"):
             for window, first in zip(windows, firsts, strict=True):
-                np.subtract(samples[:, first : first + size], samples[:, first, None], out=window)
+                own = samples[:, first : first + size]
+                np.subtract(own, _first_received(own), out=window)
         return torch.from_numpy(windows).mul_(1e6)
 
     def condition(self, windows: Tensor, sfreq: float) -> tuple[Tensor, Tensor]:
@@ -87,6 +94,7 @@ class FrontEnd:
 
         windows: (n_windows, n_channels, n_times), from `cut`.
         """
+        windows = bridge_losses(windows, sfreq)
         reasons = defects(windows, sfreq)
         windows = windows.masked_fill_(reasons[..., None] > 0, 0)
         if self.reference is not None and not self.whole_cap:

@@ -9,7 +9,9 @@ from torch import Tensor
 
 from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE
 from dci_torch.errors import InputError, check_number
+from dci_torch.features.hum import without_hum
 from dci_torch.reasons import Reason
+from dci_torch.studies.losses import BRIDGED_SECONDS, BRIDGED_SHARE
 
 _FLAT_SECONDS = 0.2
 _FLAT_MICROVOLTS = 1e-4
@@ -18,9 +20,26 @@ _RAILED_SHARE, _STILL_SHARE = 0.05, 0.95
 _NOTCH_HZ = 1.5
 
 
-def dead_channels(windows: Tensor, sfreq: float) -> Tensor:
-    """(n_windows, n_channels) booleans: which have one of the `defects`."""
-    return defects(windows, sfreq) > 0
+def bridge_losses(windows: Tensor, sfreq: float) -> Tensor:
+    """Draw straight lines over the brief losses of all channels at once.
+
+    windows: (n_windows, n_channels, n_times). One that has lost too much stays as it is.
+    """
+    if windows.device.type == "cpu" and not windows[:, 0].isnan().any():
+        return windows
+    lost, n_times = windows.isnan().all(1, keepdim=True), windows.shape[-1]
+    place = torch.arange(n_times, device=windows.device)
+    before = place.masked_fill(lost, -1).cummax(-1).values
+    after = place.masked_fill(lost, n_times).flip(-1).cummin(-1).values.flip(-1)
+    brief = (after - before - 1).amax(-1, keepdim=True) <= BRIDGED_SECONDS * sfreq
+    brief &= lost.sum(-1, keepdim=True) <= BRIDGED_SHARE * n_times
+    # At a window's ends the line has one sample to hold on to.
+    before, after = before.where(before >= 0, after), after.where(after < n_times, before)
+    left, right = (
+        windows.gather(-1, own.clamp(0, n_times - 1).expand_as(windows)) for own in (before, after)
+    )
+    line = left + (right - left) * (place - before) / (after - before).clamp(min=1)
+    return line.where(lost & brief, windows)
 
 
 def defects(windows: Tensor, sfreq: float) -> Tensor:
@@ -50,8 +69,22 @@ def defects(windows: Tensor, sfreq: float) -> Tensor:
 class Preprocess:
     """Optional steps, applied to each window alone, so that a stream equals a recording.
 
-    `bandpass` is [low, high] and `notch` the mains frequency, in Hz. `reference` is "average" or
-    a list of channels. `resample` is the model's rate; by default the study's lowest.
+    Parameters
+    ----------
+    bandpass : [low, high] or None
+        The edges in Hz; either may be None.
+    notch : float or None
+        The mains frequency in Hz, which is removed with its harmonics.
+    reference : "average", list of str or None
+        The channels whose mean is subtracted from all.
+    resample : float or None
+        The model's rate in Hz; by default the study's lowest.
+
+    Examples
+    --------
+    >>> hum = 100 * torch.sin(2 * torch.pi * 50 * torch.arange(200) / 250)
+    >>> bool(Preprocess(notch=50).filter(hum, sfreq=250, n_out=200).abs().max() < 0.1)
+    True
     """
 
     bandpass: Sequence[float | None] | None = None
@@ -72,10 +105,26 @@ class Preprocess:
             check_number("preprocess.resample", self.resample, LOWEST_RATE, HIGHEST_RATE)
 
     def filter(self, windows: Tensor, sfreq: float, n_out: int) -> Tensor:
-        """Filter and resample in one step. windows: (..., n_times) -> (..., n_out)."""
+        """Filter and resample in one step.
+
+        Parameters
+        ----------
+        windows : Tensor, shape (..., n_times)
+            The samples.
+        sfreq : float
+            Their rate in Hz.
+        n_out : int
+            The samples of a window at the new rate.
+
+        Returns
+        -------
+        Tensor, shape (..., n_out)
+        """
         n_times = windows.shape[-1]
         if not (self.bandpass or self.notch) and n_out == n_times:
             return windows
+        if self.notch:
+            windows = without_hum(windows, sfreq, self.notch)
         # With its mirror image a window is periodic without a jump, which would ring.
         spectrum = torch.fft.rfft(torch.cat([windows, windows.flip(-1)], -1), norm="forward")
         hertz = torch.fft.rfftfreq(2 * n_times, 1 / sfreq, device=windows.device)

@@ -16,13 +16,18 @@ _PROBE_SAMPLES = 64
 Fingerprint = Mapping[str, Any]
 
 
+def is_simulated(recording: Recording) -> bool:
+    """Whether the simulator would make the whole signal to read any of it."""
+    return any(isinstance(part, Simulation) for part in recording.identity or ())
+
+
 def probe(recording: Recording, channels: Sequence[str]) -> list[str]:
     """Hashes of the signal at 1, 2, 4, ... seconds, so that a long file is hardly read.
 
     Only the ups and downs count, so the unit and the order of the channels do not.
     """
-    if recording.identity and isinstance(recording.identity[0], Simulation):
-        return [digest(*recording.identity[:2])[:12]]  # reading would make the whole signal
+    if recording.identity and is_simulated(recording):
+        return [digest(*recording.identity[:2])[:12]]
     rows = [recording.channels.index(name) for name in channels if name in recording.channels]
     hashes, first = [], round(recording.sfreq)
     while first + _PROBE_SAMPLES <= recording.n_times:

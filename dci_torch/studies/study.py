@@ -12,6 +12,7 @@ from dci_torch.data.channels import cap_order, locate
 from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, listing, try_each
 from dci_torch.studies.fingerprints import probe
+from dci_torch.studies.losses import loss_note
 from dci_torch.studies.splits import trainable
 from dci_torch.studies.windows import Windowing, cut_windows
 
@@ -72,6 +73,10 @@ class Study:
         """What recognises each recording's samples."""
         return [probe(recording, self.channels) for recording in self.recordings]
 
+    @cached_property
+    def _losses(self) -> list[str | None]:
+        return [loss_note(recording) for recording in self.recordings]
+
     def check_trainable(self) -> None:
         labelled = {span.label for recording in self.recordings for span in recording.labels}
         if not labelled:
@@ -120,8 +125,8 @@ class Study:
         """How recordings were read and aligned. Those with the same note share a line."""
         names = defaultdict(list)
         order = [name for name in self.recordings[0].channels if name in self.channels]
-        for recording in self.recordings:
-            notes = list(recording.notes)
+        for recording, losses in zip(self.recordings, self._losses, strict=True):
+            notes = [*recording.notes, *filter(None, [losses])]
             if recording.sfreq != self.sfreq:
                 notes.append(f"resampled from {recording.sfreq:g} to {self.sfreq:g} Hz")
             if recording.sfreq < self.sfreq:

@@ -8,7 +8,7 @@ from scipy import linalg, signal
 from scipy.integrate import solve_ivp
 
 from dci_torch import InputError, correlation_dimension
-from dci_torch.features.conditioning import Preprocess, dead_channels
+from dci_torch.features.conditioning import Preprocess, defects
 from dci_torch.features.covariance import TAPER, Covariance
 from dci_torch.features.fractal import CorrelationDimension, UnsettledWarning
 from dci_torch.features.rhythms import Rhythms
@@ -62,7 +62,7 @@ def test_flat_railed_and_missing_samples_are_dead():
     x[1, 1] = (30 * torch.arange(800).div(8).sin() + x[1, 1] / 10).clamp(-20, 20)
     x[2, 2, 5] = torch.nan
     x[:, 3] = (x[:, 3] / 4).round()  # coarsely quantised, and alive
-    assert (dead_channels(x, 160) == torch.eye(3, 4).bool()).all()
+    assert ((defects(x, 160) > 0) == torch.eye(3, 4).bool()).all()
 
 
 def test_filters_keep_their_band_and_resample():
