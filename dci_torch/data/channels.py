@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
+from itertools import product
 
 import mne
 import numpy as np
 
+from dci_torch.data.sensors import contacts, is_other_sensor, without_spare_inputs
 from dci_torch.errors import InputError, listing
 
 NEUROSCAN_64 = tuple(
@@ -23,20 +25,10 @@ _FEWEST_LETTERED = 8
 # Clinics leave up to five numbered inputs open for each electrode. With more, they are the cap.
 _MOST_SPARE_INPUTS = 6
 _REFERENCE = re.compile(r"REF\w*|LE|RE|AR|AVG?|CAR|CMS|GND|(?:[AM][12]\+?)+|A12", re.IGNORECASE)
-_PREFIX = re.compile(r"^(?:EEG|RAW)(?:[\s._:-]+|(?=[A-Z]))", re.IGNORECASE)
+_PREFIX = re.compile(r"^(?:[SI]?EEG|ECOG|RAW)(?:[\s._:-]+|(?=[A-Z]))", re.IGNORECASE)
 UNIT_SUFFIX = re.compile(r"\s*(?:[(\[]\s*|[\s_])([uµμmn]?V)\s*[)\]]?$", re.IGNORECASE)
-# Whole words that mark a channel or a table's column as something other than EEG.
-_OTHER = re.compile(
-    r"""(?:^|[^A-Z])(?:
-    [VHLR]?EOG\w*|[VH]EO[ULR]?|[LR]OC|E[CK]G\w*|EMG\w*|CHIN|LEG|EAR|NOSE|POL|S[AP]O2|RESP\w*|PLETH
-    |PULSE|PPG|HR|GSR|EDA|ERG|TEMP\w*|FLOW|SNORE|THOR\w*|ABD\w*|PHOTIC|DC|AUX\w*|MISC|STATUS|STI\w*
-    |TRIG\w*|MARK\w*|EVENTS?|ANNOTATIONS?|ACC\w*|GYRO\w*|MAG\w*|MOT|ANALOG|DIGITAL|OTHER|USED
-    |\w*COUNTER|COUNT|INDEX|IDX|SAMPLES?|PACKETS?|PACKAGE|ID|ROW|UNNAMED|\w*TIME\w*|DATE|BATTERY\w*
-    |INTERPOLATED|\w*CQ|EQ|PM|POW|HSI|QUALITY|HEADBANDON|ELEMENTS|DELTA|THETA|ALPHA|BETA|GAMMA
-    |SUBJECT|TRIAL|SESSION|RUN|EPOCH|SYNC|VALID\w*
-    )(?:$|[^A-Z])|^[AGM]?_?[XYZ]$""",
-    re.IGNORECASE | re.VERBOSE,
-)
+# MNE's types of electrodes inside the head, which may have any name.
+INTRACRANIAL = ("seeg", "ecog", "dbs")
 
 
 def montage_positions(montage: mne.channels.DigMontage) -> dict[str, np.ndarray]:
@@ -51,6 +43,12 @@ def standard_positions() -> dict[str, np.ndarray]:
     # Neuroscan's cerebellar leads are in no montage. They lie below and outside O1 and O2.
     positions["CB1"] = (positions["PO9"] + positions["I1"] + positions["O1"]) / 3
     positions["CB2"] = (positions["PO10"] + positions["I2"] + positions["O2"]) / 3
+    # Nor are the clinics' names for four others, and the ring below the ninth.
+    for name, same in (("O9", "I1"), ("O10", "I2"), ("T1", "FT9"), ("T2", "FT10")):
+        positions.setdefault(name, positions[same])
+    for row, number in product(("F", "FT", "TP", "P", "PO"), (11, 12)):
+        above, two_above = (positions[f"{row}{number - step}"] for step in (2, 4))
+        positions[f"{row}{number}"] = 2 * above - two_above
     return positions
 
 
@@ -59,12 +57,18 @@ def _spellings() -> dict[str, str]:
     return {name.upper(): name for name in standard_positions()} | _OLD_NAMES
 
 
+def _bare(name: str) -> str:
+    """A name without what says only that it is EEG, in some unit, against some reference."""
+    bare = _PREFIX.sub("", UNIT_SUFFIX.sub("", name.strip(" .'\"\x00"))) or name
+    return re.sub(r"(?i)-REF$", "", bare)
+
+
 def _electrodes(name: str) -> list[str]:
     """The one or two electrodes that a name speaks of, in standard spelling where it is known."""
-    bare = _PREFIX.sub("", UNIT_SUFFIX.sub("", name.strip(" .'\"\x00"))) or name
+    bare = _bare(name)
     parts = [part.strip(" .") for part in re.split(r"[-–:_/ ]+", bare, maxsplit=1)]
     if parts[0].upper() not in _spellings():
-        return [re.sub(r"\s+", "_", re.sub(r"(?i)-REF$", "", bare))]
+        return [re.sub(r"\s+", "_", bare)]
     return [_spellings().get(part.upper(), part.replace(" ", "_")) for part in parts if part]
 
 
@@ -88,20 +92,27 @@ def names_electrode(name: str) -> bool:
     return _is_known(re.sub(r"(?<=[\dzZ])[AM][12]$", "", standard_name(name)))
 
 
-def scalp_channels(names: Sequence[str], rename: Mapping[str, str]) -> dict[str, str]:
-    """Map the EEG channels among `names` to their standard names, and leave out the rest."""
+def scalp_channels(
+    names: Sequence[str], rename: Mapping[str, str], kinds: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """Map the EEG channels among `names` to their standard names, and leave out the rest.
+
+    `kinds` are MNE's channel types, where somebody may have set them.
+    """
     written = {name: _without_running_number(name, names) for name in names}
     renamed = {name: rename.get(name) or rename.get(written[name]) for name in names}
-    found = {
-        name: standard_name(renamed[name] or written[name])
-        for name in names
-        if renamed[name] or (name.strip(" .-") and not _OTHER.search(name))
-    }
+    found = {n: standard_name(renamed[n] or written[n]) for n in names if n.strip(" .-")}
     if {"P", "P8", "T7", "AF3"} <= set(found.values()) and "P7" not in found.values():
         found = {old: "P7" if new == "P" else new for old, new in found.items()}  # Emotiv
     own = {old: new for old, new in found.items() if not renamed[old]}
-    cap = _cap(own, is_standard_cap(list(found.values())))
-    found = {old: new for old, new in found.items() if renamed[old] or old in cap}
+    possible = {old: new for old, new in found.items() if renamed[old] or not is_other_sensor(old)}
+    standard = is_standard_cap(list(possible.values()))
+    arrays = _in_arrays(own, kinds or {})
+    cap = _cap({old: new for old, new in possible.items() if old in own}, standard)
+    eeg = {*cap, *arrays, *_declared(own, kinds or {})}
+    found = {old: new for old, new in found.items() if renamed[old] or old in eeg}
+    if not standard:  # the third contact of an electrode T is no old name of T7
+        found |= {old: _bare(old) for old in arrays if re.search(r"\bT[3-6]\b", _bare(old))}
     references = {new.partition("-")[2] for new in found.values()}
     if len(found) > 2 and len(references) == 1 and references <= standard_positions().keys():
         found = {old: new.partition("-")[0] for old, new in found.items()}  # all against Cz, say
@@ -116,6 +127,29 @@ def _without_running_number(name: str, names: Sequence[str]) -> str:
     """MNE reads an electrode that a file names twice as C3-0 and C3-1."""
     stem = re.sub(r"-\d$", "", name)
     return stem if f"{stem}-0" in names and names_electrode(stem) else name
+
+
+def _in_arrays(names: Mapping[str, str], kinds: Mapping[str, str]) -> list[str]:
+    """The contacts of implants and grids. `names` maps a file's names to standard spellings."""
+    numbered = contacts(names.values(), [new for new in names.values() if names_electrode(new)])
+    return [
+        old
+        for old, new in names.items()
+        if new in numbered or kinds.get(old) in INTRACRANIAL or re.match(r"(?i)[SI]EEG|ECOG", old)
+    ]
+
+
+def _declared(names: Mapping[str, str], kinds: Mapping[str, str]) -> list[str]:
+    """Those that are called or typed EEG, unless the file says so of other sensors too."""
+
+    def believed(claimed: Collection[str]) -> list[str]:
+        if any(map(is_other_sensor, claimed)):
+            return []
+        wired = without_spare_inputs(names[old] for old in claimed)
+        return [old for old in claimed if names[old] in wired]
+
+    called = [old for old in names if old.upper().startswith("EEG")]
+    return believed(called) + believed([old for old in names if kinds.get(old) == "eeg"])
 
 
 def _cap(names: Mapping[str, str], standard: bool) -> list[str]:
@@ -139,7 +173,8 @@ def _cap(names: Mapping[str, str], standard: bool) -> list[str]:
     if standard or (on_scalp and len(series) <= _MOST_SPARE_INPUTS * len(on_scalp)):
         return placed
     oddly_referenced = [old for old, new in names.items() if _is_known(new.partition("-")[0])]
-    if len(oddly_referenced) > max(len(placed), len(series)):
+    wired = without_spare_inputs(names[old] for old in series)
+    if len(oddly_referenced) > max(len(placed), len(wired)):
         return oddly_referenced
     called_eeg = [old for old in names if "EEG" in old.upper()]
     numbered = series if 2 * len(series) > len(names) else []
@@ -192,12 +227,13 @@ def placed_info(names: Sequence[str], positions: np.ndarray) -> mne.Info:
 _ROWS = {"Fp": 0, "AF": 1, "F": 2, "FT": 3, "FC": 3, "T": 4, "C": 4, "TP": 5, "CP": 5}
 _ROWS |= {"P": 6, "PO": 7, "O": 8, "I": 9}
 _OFF_GRID = {"M1": (5, -5), "M2": (5, 5), "CB1": (8, -2), "CB2": (8, 2)}
+_OFF_GRID |= {"T1": (3, -5), "T2": (3, 5), "O9": (9, -1), "O10": (9, 1)}
 
 
 def grid_cell(name: str) -> tuple[int, int] | None:
     """A 10-10 channel's row, from the front, and column, negative on the left."""
     match = re.fullmatch(r"([A-Za-z]+?)(z|10|[1-9])", name)
-    if not match or match[1] not in _ROWS:
+    if not match or match[1] not in _ROWS or name in _OFF_GRID:
         return _OFF_GRID.get(name)
     number = 0 if match[2] == "z" else int(match[2])
     return _ROWS[match[1]], -(number + 1) // 2 if number % 2 else number // 2

@@ -1,17 +1,22 @@
 """The EEG in a source: which channels, under which names, where, and in what unit."""
 
 import re
+import warnings
 from collections.abc import Collection
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from dci_torch.data.channels import is_standard_cap
+from dci_torch.data.channels import is_standard_cap, standard_name
 from dci_torch.data.montages import builtin_name, read_montage
-from dci_torch.data.source import ReadOptions, Source, check_size
+from dci_torch.data.sensors import is_beside_the_cap, is_other_sensor
+from dci_torch.data.source import EEG_KINDS, ReadOptions, Source, check_size
 from dci_torch.data.units import Scale, find_gains
 from dci_torch.errors import InputError, listing
+
+# Losing so many channels, and so large a share of those that are kept, earns a warning.
+_FEWEST_LOST, _SHARE_LOST = 4, 0.25
 
 
 class Scalp(NamedTuple):
@@ -30,11 +35,11 @@ def standardise(source: Source, name: str, options: ReadOptions) -> Scalp:
             f"{name}: the file says {sfreq:g} Hz and data.sfreq says {options.sfreq:g}. "
             "Drop data.sfreq; to change the rate, use preprocess.resample."
         )
-    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    others = [channel for channel, kind in kinds if kind != "eeg"]
-    names = source.eeg or options.eeg_among(raw.ch_names, others)
+    names = source.eeg or options.eeg_in(raw.info, source.typed)
     if not names:
         raise no_eeg(name, source.all_names)
+    if not options.channels:
+        _warn_of_losses(source, names, options)
     notes = []
     if not options.montage:
         positions = _own_positions(raw, names)
@@ -52,6 +57,26 @@ def no_eeg(name: object, channels: Collection[str]) -> InputError:
     return InputError(
         f"{name}: no EEG channel among {listing(channels)}. Name the EEG channels with data.rename."
     )
+
+
+def _warn_of_losses(source: Source, kept: Collection[str], options: ReadOptions) -> None:
+    """Warn if many channels are left out of which neither name nor type says what they are."""
+    kinds = dict(zip(source.raw.ch_names, source.raw.get_channel_types(), strict=True))
+    unknown = [
+        name
+        for name in source.all_names
+        if name not in (*kept, *options.not_eeg)
+        and kinds.get(name, "eeg") in EEG_KINDS
+        and not (is_other_sensor(name) or is_beside_the_cap(standard_name(name)))
+    ]
+    if len(unknown) >= max(_FEWEST_LOST, _SHARE_LOST * len(kept)):
+        # Without the file's name, so that a study of many files is warned once.
+        warnings.warn(
+            f"{len(kept)} channels are read as EEG, and {len(unknown)} of unknown kind are left "
+            f"out: {listing(unknown)}. If they are EEG, list all that you want in data.channels, "
+            "or name them with data.rename.",
+            stacklevel=2,
+        )
 
 
 def _only_numbered(names: Collection[str], places: Collection[str]) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -10,11 +10,12 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from dci_torch.data.channels import scalp_channels, standard_name
+from dci_torch.data.channels import INTRACRANIAL, scalp_channels, standard_name
 from dci_torch.data.epochs import Epoch, true_firsts
 from dci_torch.errors import InputError, check_choice, check_number
 
 GAP = "BAD_ACQ_SKIP"
+EEG_KINDS = ("eeg", *INTRACRANIAL)
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 LOWEST_RATE, HIGHEST_RATE = 32, 50_000
 MOST_CHANNELS = 1024
@@ -49,6 +50,7 @@ class ReadOptions:
     not_eeg: Sequence[str] = ()  # as BIDS's channels.tsv says
     axes: Sequence[str] | None = None
     stream: str | None = None
+    kinds: Mapping[str, str] | None = None  # MNE's types of the EEG, as BIDS's channels.tsv says
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:
@@ -67,10 +69,18 @@ class ReadOptions:
     def new_names(self) -> dict[str, str]:
         return {str(old): str(new) for old, new in (self.rename or {}).items()}
 
+    def eeg_in(self, info: mne.Info, typed: bool = True) -> dict[str, str]:
+        """`eeg_among` by MNE's types. Without `typed`, `eeg` is only what a reader assumed."""
+        kinds = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+        others = [name for name, kind in kinds.items() if kind not in EEG_KINDS]
+        known = {n: k for n, k in kinds.items() if k in (EEG_KINDS if typed else INTRACRANIAL)}
+        return replace(self, kinds=known | dict(self.kinds or {})).eeg_among(info.ch_names, others)
+
     def eeg_among(self, names: Sequence[str], others: Collection[str] = ()) -> dict[str, str]:
         """The names to keep, with their standard ones. The file says that `others` are no EEG."""
-        rename, unfit = self.new_names, {*others, *self.not_eeg}
-        found = scalp_channels([n for n in names if n not in unfit or n in rename], rename)
+        rename, unfit = self.new_names, {*others} - set(self.kinds or ()) | {*self.not_eeg}
+        fit = [name for name in names if name not in unfit or name in rename]
+        found = scalp_channels(fit, rename, self.kinds)
         asked = {str(name).casefold() for name in self.channels}
         for name in names:
             new = standard_name(name)
@@ -107,6 +117,8 @@ class Source:
     # The trigger channel, if it is not in `raw`.
     open_trigger: Callable[[], mne.io.BaseRaw] | None = None
     epochs: list[Epoch] = field(default_factory=list)
+    # Whether somebody may have chosen the channels' types. Most readers call any channel EEG.
+    typed: bool = False
 
     @property
     def duration(self) -> float:
@@ -130,7 +142,9 @@ class Source:
         files = [extras for extras in raw._raw_extras if extras and "n_samps" in extras]
         # MNE resamples each piece of an EDF file by itself, so with unequal rates it is loaded.
         mixed = any(len(set(extras["n_samps"][extras["sel"]])) > 1 for extras in files)
-        return cls(raw.copy().load_data(verbose="error") if mixed else raw.copy())
+        copy = raw.copy().load_data(verbose="error") if mixed else raw.copy()
+        retyped = not {*raw.get_channel_types()} <= {"eeg", "stim"}
+        return cls(copy, typed=retyped or isinstance(raw, mne.io.Raw | mne.io.RawArray))
 
     @classmethod
     def from_trials(
@@ -167,9 +181,8 @@ class Source:
         labels = [names[code] for code in epochs.events[:, 2]]
         # Events stay at the rate of the Raw, whatever was decimated or resampled since.
         starts = epochs.events[:, 0] / np.ravel(epochs._raw_sfreq)[0] + epochs.tmin
-        return cls.from_trials(
-            data, epochs.info, labels, epochs.tmin, starts * epochs.info["sfreq"]
-        )
+        firsts = starts * epochs.info["sfreq"]
+        return replace(cls.from_trials(data, epochs.info, labels, epochs.tmin, firsts), typed=True)
 
     def annotations(self) -> list[Span]:
         marks = self.raw.annotations

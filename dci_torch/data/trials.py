@@ -75,7 +75,7 @@ def as_trials(X: Any, sfreq: float | None = None, ch_names: Sequence[str] | None
         raise InputError(
             f"X has the shape {samples.shape}, and ch_names has {len(names)} names. {_FORMS}"
         )
-    return Trials(samples, float(sfreq), names, _eeg_rows(names))
+    return Trials(samples, float(sfreq), names, _eeg_rows(names, ReadOptions().eeg_among(names)))
 
 
 def _from_epochs(
@@ -89,8 +89,7 @@ def _from_epochs(
         raise InputError("ch_names differs from the epochs' own names. Leave ch_names out.")
     if any(p.ch_names != first.ch_names or not np.array_equal(p.times, first.times) for p in parts):
         raise InputError("The Epochs differ in their channels or times. Pick and crop them alike.")
-    kinds = zip(names, first.get_channel_types(), strict=True)
-    eeg = _eeg_rows(names, [name for name, kind in kinds if kind != "eeg"])
+    eeg = _eeg_rows(names, ReadOptions().eeg_in(first.info))
     samples = _as_samples(np.concatenate([part.get_data(verbose="error") for part in parts]))
     bads = [name for name, row in eeg.items() if any(names[row] in p.info["bads"] for p in parts)]
     places = {name: first.info["chs"][row]["loc"][:3] for name, row in eeg.items()}
@@ -122,7 +121,7 @@ def _as_names(given: Any) -> tuple[str, ...]:
     return tuple(map(str, given))
 
 
-def _eeg_rows(names: Sequence[str], others: Sequence[str] = ()) -> dict[str, int]:
-    if not (found := ReadOptions().eeg_among(names, others)):
+def _eeg_rows(names: Sequence[str], found: Mapping[str, str]) -> dict[str, int]:
+    if not found:
         raise InputError(f"There is no EEG channel among {listing(names)}. Check names and types.")
     return {new: names.index(old) for old, new in found.items()}

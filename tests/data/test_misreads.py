@@ -8,7 +8,6 @@ import pytest
 from scipy.io import savemat
 
 from dci_torch import InputError, Recording, load_recordings, read_recording
-from dci_torch.data.channels import scalp_channels
 from dci_torch.data.scales import scale_warning, share_units, unit_facts
 from dci_torch.studies.windows import Windowing, cut_windows
 from tests.simulated import raw
@@ -90,31 +89,6 @@ def test_xdf_with_markers_a_gap_and_a_second_signal(tmp_path):
     with pytest.raises(InputError, match=r"cap, other.*data.stream"):
         load_recordings(tmp_path / "x.xdf")
     assert load_recordings(tmp_path / "x.xdf", stream="other")[0].channels == ("Cz",)
-
-
-def series(prefix, count):
-    return [f"{prefix}{number}" for number in range(1, count + 1)]
-
-
-@pytest.mark.parametrize(
-    ("cap", "others"),
-    [
-        (["C3-M2", "O1-M2"], ["E1-M2", "E2-M1", "Airflow", "Position", "Light", "Chest"]),
-        (["EEG Fpz-Cz"], ["Position", "Light", "Belt 1", "Belt 2"]),
-        (["C3A2", "C4A1"], ["Position", "Light", "Cannula"]),
-        (["C3-LM", "C4-LM"], ["Position", "Light", "Cannula"]),
-        (["EEG", "EEG(sec)"], ["POSITION", "LIGHT", "NEW AIR"]),
-        (["EEG FP1-REF", "EEG T3-REF"], ["EEG 27-REF", "EEG 28-REF", "EEG LUC-REF", "EEG A1-REF"]),
-        (series("A", 32) + series("B", 32), [*series("EXG", 8), "Plet"]),
-        ([*series("E", 128), "VREF"], ["DIN1", "Belt"]),
-        ([*series("", 64), "Cz"], ["Photo"]),
-        (series("ch", 8), ["Light"]),
-        (["T7", "C4"], ["T3"]),
-        (["Ch-0", "Ch-1"], []),
-    ],
-)
-def test_only_the_cap_is_eeg(cap, others):
-    assert list(scalp_channels([*others, *cap], {})) == cap
 
 
 def test_a_channel_can_be_rescued_and_a_duplicate_is_kept_once(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 from dci_torch.data.labelling.spans import Labelling
 from dci_torch.data.loading.manifest import Row
 from dci_torch.data.readers import format_of
-from dci_torch.data.readers.sidecars import entities, find_sidecar
+from dci_torch.data.readers.sidecars import entities, find_sidecar, is_bids_file
 from dci_torch.data.selection import Names, is_excluded, pick
 from dci_torch.data.source import ReadOptions
 from dci_torch.data.tables import cells
@@ -25,8 +25,12 @@ def check_bids(root: Path) -> None:
 
 
 def _recordings(root: Path) -> list[Path]:
-    found = (root.glob(f"sub-*/{level}eeg/sub-*_eeg.*") for level in ("", "ses-*/"))
-    return sorted(path for paths in found for path in paths if format_of(path))
+    found = (root.glob(f"sub-*/{level}*eeg/sub-*_*eeg.*") for level in ("", "ses-*/"))
+    files = sorted(
+        path for paths in found for path in paths if is_bids_file(path) and format_of(path)
+    )
+    # Intracranial recordings are another montage, and count only where there is no scalp EEG.
+    return [path for path in files if path.parent.name == "eeg"] or files
 
 
 def bids_rows(

@@ -16,7 +16,7 @@ from dci_torch.data.readers import arrays, binary, edf, neuroscan, sidecars, tab
 from dci_torch.data.readers.damage import damaged
 from dci_torch.data.readers.lazy import LazyRaw
 from dci_torch.data.scalp import standardise
-from dci_torch.data.source import ReadOptions, Source
+from dci_torch.data.source import EEG_KINDS, ReadOptions, Source
 from dci_torch.data.tables.text import TABLES, check_file
 from dci_torch.errors import InputError
 
@@ -134,7 +134,9 @@ def read_recording(path: str | Path, sfreq: float | None = None, **options: Any)
         log.info("%s: %s.", path, note)
     with reading(Path(path)):
         raw = _loaded(source.raw.pick(list(eeg.names)))
-        raw.set_channel_types(dict.fromkeys(eeg.names, "eeg"), on_unit_change="ignore")
+        kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+        rescued = [name for name, kind in kinds if kind not in EEG_KINDS]
+        raw.set_channel_types(dict.fromkeys(rescued, "eeg"), on_unit_change="ignore")
         raw.apply_function(lambda x: x * eeg.gains[:, None], picks="all", channel_wise=False)
         raw.set_montage(None).rename_channels(eeg.names)
         places = dict(zip(raw.ch_names, locate(raw.ch_names, eeg.positions), strict=True))

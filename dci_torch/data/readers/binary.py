@@ -94,7 +94,7 @@ def _each(cell: Any) -> list[Any]:
 def read_fif(path: Path, options: ReadOptions) -> Source:
     """A file's content says whether it holds epochs, whatever its name."""
     try:
-        return Source(mne.io.read_raw_fif(path))
+        return Source(mne.io.read_raw_fif(path), typed=True)
     except ValueError:
         if (holds := mne.what(path)) == "epochs":
             return Source.from_epochs(mne.read_epochs(path))

@@ -1,5 +1,6 @@
 """The tables that BIDS keeps beside a recording: its channels, events and electrodes."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 import mne
 
 from dci_torch.data.channels import is_standard_cap, standard_name
-from dci_torch.data.source import ReadOptions, Source, Span, unit_name
+from dci_torch.data.source import EEG_KINDS, ReadOptions, Source, Span, unit_name
 from dci_torch.data.tables import cells
 from dci_torch.errors import InputError, listing
 
@@ -16,7 +17,14 @@ Record = dict[str, str]
 
 
 def is_bids_file(path: Path) -> bool:
-    return path.parent.name == "eeg" and bool(re.fullmatch(r"sub-[^_]+_(.*_)?eeg\..+", path.name))
+    folder = _whole(path).parent.name
+    named = re.fullmatch(r"sub-[^_]+_(?:.*_)?(i?eeg)\..+", path.name)
+    return bool(named and named[1] == folder)
+
+
+def _whole(path: Path) -> Path:
+    """Absolute and without `..`, but not resolved: DataLad's files are links into its store."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -27,7 +35,7 @@ def entities(path: Path) -> dict[str, str]:
 def find_sidecar(path: Path, kind: str) -> Path | None:
     """The nearest table that applies: BIDS lets those in higher folders serve many recordings."""
     own = entities(path)
-    for folder in path.absolute().parents[: 4 if "ses" in own else 3]:
+    for folder in _whole(path).parents[: 4 if "ses" in own else 3]:
         tables = (*folder.glob(f"*_{kind}.tsv"), *folder.glob(f"{kind}.tsv"))
         if fitting := [table for table in tables if entities(table).items() <= own.items()]:
             return max(fitting, key=lambda table: len(entities(table)))
@@ -40,10 +48,12 @@ def read_with_sidecars(
     """Open a file as any other, and let its tables correct it. Channels are matched by name."""
     table = find_sidecar(path, "channels")
     channels = _records(table, "name", options) if table else []
-    others = tuple(
-        row["name"] for row in channels if row.get("type", "").upper() not in ("EEG", "")
+    kinds = {row["name"]: row["type"].lower() for row in channels if row.get("type")}
+    options = replace(
+        options,
+        not_eeg=(*options.not_eeg, *(n for n, kind in kinds.items() if kind not in EEG_KINDS)),
+        kinds={name: kind for name, kind in kinds.items() if kind in EEG_KINDS},
     )
-    options = replace(options, not_eeg=(*options.not_eeg, *others))
     source = read(path, options)
     _describe_channels(source, channels, options)
     if table := find_sidecar(path, "events"):
@@ -66,7 +76,7 @@ def _describe_channels(source: Source, channels: list[Record], options: ReadOpti
     by_standard_name = {standard_name(row["name"]): row for row in channels}
     by_name = {row["name"]: row for row in channels}
     rows = {n: by_name.get(n) or by_standard_name.get(standard_name(n), {}) for n in raw.ch_names}
-    others = [n for n, kind in kinds if (rows[n].get("type") or kind).lower() != "eeg"]
+    others = [n for n, kind in kinds if (rows[n].get("type") or kind).lower() not in EEG_KINDS]
     source.eeg = source.eeg or options.eeg_among(raw.ch_names, others)
     for name, row in rows.items():
         if row.get("status", "").lower() == "bad" and name not in raw.info["bads"]:
@@ -81,7 +91,12 @@ def _describe_channels(source: Source, channels: list[Record], options: ReadOpti
 
 def _take_events(source: Source, table: Path, options: ReadOptions) -> None:
     """`trial_type` names an event. `data.events` may also name its `value`."""
-    if not (rows := [row for row in _records(table, "onset", options) if row["onset"]]):
+    listed = _records(table, "onset", options)
+    if len(rows := [row for row in listed if row["onset"]]) < len(listed):
+        source.notes.append(
+            f"rows of events.tsv without an onset are skipped ({len(listed) - len(rows)})"
+        )
+    if not rows:
         return
     column = str(options.label_column).lower()
     columns = [column] if column in rows[0] else ["trial_type", "stim_type", "value"]
@@ -104,7 +119,7 @@ def _place_electrodes(source: Source, path: Path) -> None:
 
     try:
         with mne.use_log_level("error"):
-            placed = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path))
+            placed = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(_whole(path)))
     except Exception:  # it checks much more than the positions
         source.notes.append(
             "its electrodes.tsv cannot be used; data.montage can place the channels"
