@@ -9,84 +9,102 @@ import torch
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from dci_torch import (
-    DAGClassifier,
-    DCIClassifier,
-    Decoder,
-    InputError,
-    ScreeningClassifier,
-    StaticClassifier,
-    Stream,
-    TemkoClassifier,
-)
+from dci_torch import Decoder, InputError, Stream
+from dci_torch.decoding.recipe import MODELS
+from dci_torch.features.cap import pack
 from tests.simulated import changing, features, ring, write_study
 
-MODELS = {
-    "robust": DCIClassifier(ring()),
-    "paper": DCIClassifier.paper(ring()),
-    "torch search": DCIClassifier(ring(), neighbours={"name": "torch", "metric": "mahalanobis"}),
-    "static": StaticClassifier(ring(), selector={"name": "de", "iterations": 20}, n_channels=3),
-    "concatenated": StaticClassifier(n_channels=4, fusion="concatenate", smoothing=2),
-    "dag": DAGClassifier(steps=80, threshold=0.8),
-    "greedy": DAGClassifier(steps=80, threshold=0.8, walk="greedy"),
-    "screening": ScreeningClassifier(ring(), idling="single", smoothing=3),
-    "temko": TemkoClassifier(ring()),
-    "knora": DCIClassifier(ring(), competence="knora_u"),
+# Every registered model is tested with its defaults, or else with each of these.
+OPTIONS = {
+    "paper": [
+        {},
+        {"gate": 3, "out_of_fold": True, "top_n": 8, "smoothing": 10, "competence": "knora_u"},
+        {"neighbours": {"name": "torch", "metric": "mahalanobis"}},
+    ],
+    "static": [
+        {"selector": {"name": "de", "iterations": 20}, "n_channels": 3},
+        {"groups": None, "n_channels": 4, "fusion": "concatenate", "smoothing": 2},
+    ],
+    "dag": [{"steps": 80, "threshold": 0.8, "walk": walk} for walk in ("layered", "greedy")],
+    "screening": [{"idling": "single", "smoothing": 3}],
 }
-TRAIN, Y, _ = features()
-TEST, TRUTH, RUNS = features(90, seed=1)
+CASES = [(name, options) for name in MODELS for options in OPTIONS.get(name, [{}])]
+_, Y, _ = features()
+_, TRUTH, RUNS = features(90, seed=1)
 NAMES = np.array(["NA", "01", "é"])
 
 
-@pytest.fixture(scope="module", params=MODELS)
+def inputs(model, n, seed):
+    """The simulated features; for a model of covariances, as the log powers of a shared signal."""
+    x = features(n, seed=seed)[0]
+    if model.usual_features() != "covariance":
+        return x
+    noise = np.random.default_rng(seed).standard_normal((n, 3, 9, 60))
+    signal = (noise[:, :, 1:] + noise[:, :, :1]) * np.exp(0.15 * x.swapaxes(1, 2))[..., None]
+    return pack(torch.tensor(signal @ signal.swapaxes(-1, -2)).float()).numpy()
+
+
+@pytest.fixture(scope="module", params=CASES, ids=lambda case: f"{case[0]}-{len(case[1])}")
 def model(request):
-    return clone(MODELS[request.param]).fit(TRAIN, NAMES[Y])
+    name, options = request.param
+    model = MODELS[name]()
+    model.set_params(**({"groups": ring()} if "groups" in model.get_params() else {}) | options)
+    return model.fit(inputs(model, 240, 0), NAMES[Y])
 
 
-def test_it_learns_and_its_probabilities_agree(model):
-    proba = model.predict_proba(TEST, RUNS)
-    assert model.score(TEST, NAMES[TRUTH], runs=RUNS) > 0.8
-    assert (model.classes_[proba.argmax(1)] == model.predict(TEST, RUNS)).all()
+@pytest.fixture
+def train(model):
+    return inputs(model, 240, 0)
+
+
+@pytest.fixture
+def test(model):
+    return inputs(model, 90, 1)
+
+
+def test_it_learns_and_its_probabilities_agree(model, test):
+    proba = model.predict_proba(test, RUNS)
+    assert model.score(test, NAMES[TRUTH], runs=RUNS) > 0.8
+    assert (model.classes_[proba.argmax(1)] == model.predict(test, RUNS)).all()
     np.testing.assert_allclose(proba.sum(1), 1)
 
 
-def test_the_same_seed_gives_the_same_model(model):
-    again = clone(model).fit(TRAIN, NAMES[Y])
-    assert (again.predict_proba(TEST, RUNS) == model.predict_proba(TEST, RUNS)).all()
+def test_the_same_seed_gives_the_same_model(model, train, test):
+    again = clone(model).fit(train, NAMES[Y])
+    assert (again.predict_proba(test, RUNS) == model.predict_proba(test, RUNS)).all()
 
 
-def test_neither_batch_size_nor_later_windows_matter(model, monkeypatch):
-    whole = model.explain(TEST, RUNS)
-    early = model.explain(TEST[:35], RUNS[:35])
+def test_neither_batch_size_nor_later_windows_matter(model, test, monkeypatch):
+    whole = model.explain(test, RUNS)
+    early = model.explain(test[:35], RUNS[:35])
     monkeypatch.setenv("DCI_MEMORY_MB", "0.01")
-    for part in (early, model.explain(TEST, RUNS)):
+    for part in (early, model.explain(test, RUNS)):
         np.testing.assert_allclose(part.proba, whole.proba[: len(part.proba)], atol=1e-5)
         assert (part.channels == whole.channels[: len(part.proba)]).all()
 
 
-def test_dead_channels_never_decide(model):
-    test = TEST.copy()
+def test_dead_channels_never_decide(model, test):
     test[:, 0], test[10] = np.nan, np.inf
     why = model.explain(test, RUNS)
     assert not why.channels[:, 0].any() and np.isfinite(why.proba).all()
     assert why.label[10] == "undecided"
 
 
-def test_bad_input_is_refused(model):
+def test_bad_input_is_refused(model, train, test):
     with pytest.raises(NotFittedError):
-        clone(model).predict(TEST)
+        clone(model).predict(test)
     with pytest.raises(InputError, match="fitted on"):
-        model.predict(TEST[:, :5])
+        model.predict(test[:, :5])
     with pytest.raises(InputError, match="one class"):
-        clone(model).fit(TRAIN, 0 * Y)
+        clone(model).fit(train, 0 * Y)
     with pytest.raises(InputError, match="y has the shape"):
-        clone(model).fit(TRAIN, Y[:-1])
+        clone(model).fit(train, Y[:-1])
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
-def test_cuda_agrees_with_the_cpu(model):
-    on_gpu = clone(model).fit(torch.from_numpy(TRAIN).cuda(), NAMES[Y])
-    assert (on_gpu.predict(TEST, RUNS) == model.predict(TEST, RUNS)).mean() > 0.95
+def test_cuda_agrees_with_the_cpu(model, train, test):
+    on_gpu = clone(model).fit(torch.from_numpy(train).cuda(), NAMES[Y])
+    assert (on_gpu.predict(test, RUNS) == model.predict(test, RUNS)).mean() > 0.95
 
 
 @pytest.mark.parametrize(
