@@ -14,7 +14,7 @@ from dci_torch.data.selection import keep_channels
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.data.source import Span
 from dci_torch.decoding.result import Result
-from dci_torch.experiments.interpolation import Interpolating
+from dci_torch.experiments.interpolation import interpolating_rival
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.model_selection.runner import Runner
 from dci_torch.studies.study import Study
@@ -75,7 +75,7 @@ def main(folder: Path, task: str, method: str = "ours") -> None:
         "smaller cap": SmallerCap(kept=_SMALLER_CAPS[task]),
         **{f"15% {kind}": Corruption(kind) for kind in ("bridge", "faint", "swap")},
     }
-    rival = Interpolating(tuple(map(tuple, study.positions.tolist())))
+    rival = interpolating_rival(tuple(map(tuple, study.positions.tolist())))
     recipe = Recipe("robust" if method == "ours" else rival)
     results = runner.cross_validate(recipe, Split(), list(cases.values()))
     for (name, corruption), result in zip(cases.items(), results, strict=True):

@@ -69,13 +69,12 @@ def stage_table(work: Workload, device: str) -> list[dict[str, str]]:
         search = partial(Bank(x, valid, Search(name)).nearest, queries, 30)
         distance, index = stage(f"neighbours: {name}", search, flops)
     model, past = DCIClassifier.paper(GROUPS).fit(train, y), History()
-    _, votes, usable = model.network_.voters(test)
+    selection = model.network_.groups
+    _, votes, usable = selection.pools(test)
     past.advance(work.runs, len(test), test.device)
     stage(
         "Eqs. 1–6 and the vote",
-        lambda: model._vote(
-            model.network_.region(votes, usable, distance, index, model._rule), past
-        ),
+        lambda: selection.choose(selection.region(votes, usable, distance, index), past),
         0,
     )
     return rows

@@ -23,7 +23,7 @@ from dci_torch.models.dci import DCIClassifier
 from dci_torch.storage import Tensors, atomic
 from dci_torch.studies.windows import Windowing
 
-FORMAT = 2
+FORMAT = 3
 _KEY = "dci_torch"
 
 

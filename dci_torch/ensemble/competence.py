@@ -90,14 +90,17 @@ COMPETENCES: dict[str, Callable[[Neighbourhood, int], tuple[Tensor, Tensor]]] = 
 
 
 def in_proportion(right: Tensor) -> Tensor:
-    """right: (w, g, h) -> each head's say."""
+    """right: (w, g, h) -> each head's weight."""
     return right
 
 
 def best_only(right: Tensor) -> Tensor:
-    """right: (w, g, h) -> each head's say."""
+    """right: (w, g, h) -> each head's weight."""
     return right == right.amax((1, 2), keepdim=True)
 
 
 # These choose heads from all groups, where the others choose the best groups.
-SAYS: dict[str, Callable[[Tensor], Tensor]] = {"knora_u": in_proportion, "knora_e": best_only}
+HEAD_WEIGHTS: dict[str, Callable[[Tensor], Tensor]] = {
+    "knora_u": in_proportion,
+    "knora_e": best_only,
+}

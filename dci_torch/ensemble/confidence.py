@@ -1,10 +1,12 @@
-"""From shares of the vote to probabilities that hold on windows the model has not seen."""
+"""Temperature scaling: from shares of the vote to probabilities that hold on new windows."""
 
 import torch
 from torch import Tensor
 
+from dci_torch.fitted import Fitted
 
-def fit_sharpness(shares: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
+
+def fit_inverse_temperature(shares: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
     """The factor for which softmax(factor × shares) predicts the truth best. It keeps the winner.
 
     shares: (n_windows, n_classes). truth, counted: (n_windows,).
@@ -13,19 +15,25 @@ def fit_sharpness(shares: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
     return factors.gather(0, likelihood.argmax()[None])[0]
 
 
-def fit_sharpness_and_bias(
-    shares: Tensor, truth: Tensor, frequency: Tensor
-) -> tuple[Tensor, Tensor]:
-    """As `fit_sharpness`, with a (n_classes,) bias towards the common classes added to the logits.
+class TemperatureScaling(Fitted):
+    """The same, with a bias towards the common classes."""
 
-    frequency: (n_classes,) of the training windows.
-    """
-    biases = torch.linspace(0, 1, 5, device=shares.device)[:, None] * frequency.log()
-    factors, likelihood = _likelihoods(shares, truth, torch.ones_like(truth), biases[:, None, None])
-    best = likelihood.argmax()[None]
-    return factors.index_select(0, best % len(factors))[0], biases.index_select(
-        0, best // len(factors)
-    )[0]
+    inverse_temperature: Tensor  # ()
+    bias: Tensor  # (n_classes,)
+
+    def fit(self, shares: Tensor, truth: Tensor, frequency: Tensor) -> "TemperatureScaling":
+        """shares: (n_windows, n_classes). truth: (n_windows,). frequency: (n_classes,)."""
+        biases = torch.linspace(0, 1, 5, device=shares.device)[:, None] * frequency.log()
+        counted = torch.ones_like(truth)
+        factors, likelihood = _likelihoods(shares, truth, counted, biases[:, None, None])
+        best = likelihood.argmax()[None]
+        self.inverse_temperature = factors.index_select(0, best % len(factors))[0]
+        self.bias = biases.index_select(0, best // len(factors))[0]
+        return self
+
+    def forward(self, shares: Tensor, evidence: Tensor) -> Tensor:
+        """(n_windows, n_classes), like shares. evidence: (n_windows, 1), from 0 to 1."""
+        return ((self.inverse_temperature * shares + self.bias) * evidence).softmax(-1)
 
 
 def _likelihoods(
@@ -33,7 +41,7 @@ def _likelihoods(
 ) -> tuple[Tensor, Tensor]:
     """(n_factors,) factors, and their (..., n_factors) log likelihoods.
 
-    bias: (..., 1, 1, n_classes). The rest is as in `fit_sharpness`.
+    bias: (..., 1, 1, n_classes). The rest is as in `fit_inverse_temperature`.
     """
     factors = torch.logspace(-1, 1.6, 80, device=shares.device)
     logs = (factors[:, None, None] * shares + bias).log_softmax(-1)

@@ -58,8 +58,6 @@ class Examples:
     runs: np.ndarray | None = None
     overlap: int | np.ndarray = 0
     statistics: Tensor | None = None  # (n_windows, n_channels, n_statistics) of the signal
-    # Indices of some windows, and their features with channels hidden, for models that ask for it.
-    copies: tuple[np.ndarray, Tensor] | None = None
 
     @classmethod
     def check(
@@ -96,6 +94,11 @@ class Examples:
     def truth(self) -> Tensor:
         """(n_windows,) class indices, beside the features."""
         return self.on_device(self.y)
+
+    @property
+    def targets(self) -> Tensor:
+        """(n_windows, n_classes), one-hot."""
+        return torch.nn.functional.one_hot(self.truth, len(self.classes)).float()
 
     def class_index(self, option: str, label: object) -> int:
         names = [str(name) for name in self.classes]

@@ -1,12 +1,8 @@
-"""The experts that see the whole cap, and the weighing of all experts by their competence."""
-
-from collections.abc import Sequence
+"""The experts that see the whole cap."""
 
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot
 
-from dci_torch.ensemble.examples import Examples
 from dci_torch.fitted import Fitted
 from dci_torch.heads.gaussian import LDA
 from dci_torch.heads.svm import SVM
@@ -16,12 +12,6 @@ _VARIANCE = 2.0
 # New people want little more than the classes' means.
 _RIDGE = 8 * _VARIANCE
 _LANDMARKS = 768
-# Scores of unit spread are multiplied by this to give shares: a typical window is then 92% sure.
-_DECISIVENESS = 1.2
-# An expert that errs half as often gets 2 ** `_MERIT` times the weight.
-_MERIT = 3
-# So many imagined errors keep a short rehearsal from deciding the weights alone.
-_DOUBT = 3
 
 
 class CapExperts(Fitted):
@@ -48,30 +38,3 @@ class CapExperts(Fitted):
         x, every = ((vectors - self.mean) / self.scale)[None], slice(None)
         scores = (self.linear.scores(x, every) - self.prior, self.kernel.scores(x, every))
         return torch.cat(scores).transpose(0, 1)
-
-
-def held_out_scores(examples: Examples, vectors: Tensor, seed: int) -> dict[str, Tensor]:
-    """`scores` of `CapExperts` that did not see the block. vectors: (n_train, n_features)."""
-    targets = one_hot(examples.truth, len(examples.classes)).float()
-    scores = vectors.new_empty(len(vectors), 2, len(examples.classes))
-    for fit, held in (map(examples.on_device, fold) for fold in examples.folds):
-        scores[held] = CapExperts().fit(vectors[fit], targets[fit], seed)(vectors[held])
-    return {"scores": scores}
-
-
-class SoftVote(Fitted):
-    """Joins the experts' (n_windows, n_experts, n_classes) scores into shares of one vote."""
-
-    spread: Tensor  # (n_experts,) of each one's scores
-    weights: Tensor  # (n_experts,)
-
-    def fit(self, scores: Tensor, truth: Tensor, priors: Sequence[float]) -> "SoftVote":
-        """truth: (n_windows,). priors: each expert's say, if all erred alike."""
-        self.spread = scores.var(-1, correction=0).mean(0).sqrt() + 1e-6
-        errors = (scores.argmax(-1) != truth[:, None]).sum(0) + _DOUBT
-        self.weights = (scores.new_tensor(priors).log() - _MERIT * errors.log()).softmax(0)
-        return self
-
-    def forward(self, scores: Tensor) -> Tensor:
-        """(n_windows, n_classes)."""
-        return (_DECISIVENESS * (self.weights / self.spread) @ scores).softmax(-1)

@@ -33,9 +33,9 @@ class NeighbourIndex(Fitted):
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_bank": None}
 
-    def fit(self, voters: GroupPools, examples: Examples) -> None:
-        self.features = voters.scaler(examples.features)
-        self.right = right_heads(voters.train_votes, examples.truth).short()
+    def fit(self, pools: GroupPools, examples: Examples) -> None:
+        self.features = pools.scaler(examples.features)
+        self.right = right_heads(pools.train_votes, examples.truth).short()
         self.truth = examples.truth.short()
 
     def place(self, x: Tensor) -> Tensor:
@@ -74,8 +74,8 @@ class ReducedIndex(NeighbourIndex):
 
     axes: Tensor  # (n_groups, n_features, n_axes)
 
-    def fit(self, voters: GroupPools, examples: Examples) -> None:
-        super().fit(voters, examples)
+    def fit(self, pools: GroupPools, examples: Examples) -> None:
+        super().fit(pools, examples)
         x = self.features.transpose(0, 1)
         self.axes = eigh(x.mT @ x)[1][..., -_AXES:].clone()
         self.features = self.place(x).transpose(0, 1).contiguous()

@@ -55,6 +55,11 @@ def _alive(features: Tensor) -> Tensor:
     return (0 * features).sum(-1, keepdim=True) == 0  # several times faster than `isfinite`
 
 
+def dead_rows(features: Tensor) -> Tensor:
+    """features: (n_windows, n_rows, n_features) -> (n_windows, n_rows) booleans."""
+    return ~_alive(features)[..., 0]
+
+
 class Scaler(Fitted):
     """Z-scores by the training windows. A dead channel's row stays NaN."""
 
@@ -144,5 +149,5 @@ def ballots(votes: Tensor, weights: Tensor, n_classes: int) -> Tensor:
     votes: (n_windows, n_groups, n_heads). weights: the same, or (n_groups, n_heads).
     """
     support = weights.new_zeros(*votes.shape[:2], n_classes)
-    # The floor gives heads that were never right an equal say, rather than none.
+    # The floor gives heads that were never right an equal weight, rather than none.
     return support.scatter_add_(-1, votes.long(), weights.clamp(min=1e-6).expand(votes.shape))

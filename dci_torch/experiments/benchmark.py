@@ -23,10 +23,10 @@ log = logging.getLogger(__name__)
 
 OURS = "ours"
 RIVALS: dict[str, Rival] = {
-    "tangent_logistic": TangentLogistic(),
-    "tangent_svm": TangentSVM(),
-    "band_forest": Forest(),
-    "csp_lda": CSP(),
+    "tangent_logistic": Rival(TangentLogistic()),
+    "tangent_svm": Rival(TangentSVM()),
+    "band_forest": Rival(Forest()),
+    "csp_lda": Rival(CSP()),
 }
 
 

@@ -1,18 +1,15 @@
-"""The rival that repairs: our judge names the bad channels, and MNE's splines replace them."""
+"""The rival that repairs: our detector names the bad channels, and MNE's splines replace them."""
 
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import mne
 import numpy as np
 from torch import Tensor
 
 from dci_torch.data.channels import placed_info
-from dci_torch.ensemble.examples import Examples
-from dci_torch.experiments.rivals import TangentSVM
-from dci_torch.models.describing import Lesson
+from dci_torch.experiments.rivals import Rival, TangentSVM
 from dci_torch.preprocessing.bad_channels import BadChannelDetector
-from dci_torch.storage import Tensors
 
 Positions = tuple[tuple[float, ...], ...]
 # The centre of a standard cap in the head frame, in metres.
@@ -20,29 +17,28 @@ _ORIGIN = (0, 0.015, 0.04)
 _FEWEST_SOURCES = 3
 
 
-class Interpolating(TangentSVM):
-    """It repairs in training and test alike. positions: for each channel, x, y and z."""
+@dataclass
+class SplineRepair:
+    """Shapes are as in `measures`. positions: for each channel, x, y and z."""
 
-    # Interpolation lowers a covariance's rank, which only strong shrinkage forgives. Inner folds
-    # without failures could not show that, so these were chosen on inner folds with some.
-    shrinkages, costs = (0.3,), (1, 10)
-    judge_: BadChannelDetector
+    positions: Positions
 
-    def __init__(
-        self, positions: Positions = (), smoothing: int = 10, reference: Any = None, seed: int = 0
-    ) -> None:
-        super().__init__(smoothing, reference, seed)
-        self.positions = positions
+    def fit(self, covariances: Tensor, live: Tensor, members: Tensor) -> None:
+        self.detector = BadChannelDetector().fit(covariances, live, members)
 
-    def _prepare(self, examples: Examples) -> Lesson:
-        self.judge_ = BadChannelDetector().fit(*self._sample(examples))
-        return super()._prepare(examples)
-
-    def _clean(self, covariances: Tensor, live: Tensor, profile: Tensors) -> tuple[Tensor, Tensors]:
-        trusted = self.judge_(covariances, live) == 0
+    def __call__(self, covariances: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
+        """The interpolated covariances, and the (w, n) trusted channels."""
+        trusted = self.detector(covariances, live) == 0
         maps = [_splines(self.positions, tuple(row)) for row in trusted.tolist()]
         matrices = covariances.new_tensor(np.stack(maps))[:, None]
-        return matrices @ covariances @ matrices.mT, {"live": trusted}
+        return matrices @ covariances @ matrices.mT, trusted
+
+
+def interpolating_rival(positions: Positions) -> Rival:
+    """A tangent space under an SVM, which repairs in training and test alike."""
+    # Interpolation lowers a covariance's rank, which only strong shrinkage forgives. Inner folds
+    # without failures could not show that, so these were chosen on inner folds with some.
+    return Rival(TangentSVM(shrinkages=(0.3,), costs=(1, 10)), SplineRepair(positions))
 
 
 @lru_cache(maxsize=4096)

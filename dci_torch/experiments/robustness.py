@@ -14,8 +14,8 @@ from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import InputError, check_choice, check_count, check_flag, check_number
 from dci_torch.experiments.ablation import Ablation as Ablation
 from dci_torch.experiments.context import Context, Outcome, check_list
-from dci_torch.experiments.interpolation import Interpolating
-from dci_torch.experiments.rivals import TangentSVM
+from dci_torch.experiments.interpolation import interpolating_rival
+from dci_torch.experiments.rivals import Rival, TangentSVM
 from dci_torch.experiments.smoothing import Smoothing as Smoothing
 from dci_torch.experiments.smoothing import delays as delays
 from dci_torch.report.figures import plot_curves
@@ -136,8 +136,8 @@ def rivals(context: Context) -> tuple[dict[str, Callable[..., Recipe]], list[str
     }
     if not find_spec("pyriemann"):
         return methods, ["The tangent-space rivals are left out: they need the extra `riemann`."]
-    methods["tangent space"] = partial(context.rival, TangentSVM())
+    methods["tangent space"] = partial(context.rival, Rival(TangentSVM()))
     if np.isnan(study.positions).any():
         return methods, ["Interpolation is left out: it needs every channel's position."]
-    repairing = Interpolating(tuple(map(tuple, study.positions.tolist())))
+    repairing = interpolating_rival(tuple(map(tuple, study.positions.tolist())))
     return methods | {"tangent space, interpolated": partial(context.rival, repairing)}, []

@@ -1,15 +1,20 @@
 """Reading channels one by one until the decision is sure (Mohamed, Shaban and Mohamed)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from torch import Tensor
 
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.history import History
+from dci_torch.ensemble.voting import fuse, support_for
 from dci_torch.errors import check_choice, check_count, check_number
 from dci_torch.memory import Memory
 from dci_torch.models import graph
-from dci_torch.models.base import ChannelClassifier, fuse
+from dci_torch.models.base import ChannelClassifier
+from dci_torch.models.explanation import Outputs
 from dci_torch.models.paths import DAGNetwork
+from dci_torch.preprocessing.alignment import Person
 from dci_torch.storage import Tensors
 
 
@@ -58,10 +63,12 @@ class DAGClassifier(ChannelClassifier):
             check_count("model.max_steps", self.max_steps)
         return DAGNetwork(self.walk, self.hidden, self.steps, self.seed)
 
-    def _fit(self, examples: Examples) -> None:
+    def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
+        examples = self.network_.centring.fit_transform(examples, people)
         Memory(self.memory).fit(self.network_, examples)
 
-    def _decide(self, features: Tensor, past: History) -> Tensors:
+    def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
+        features = self.network_.centring(features, profile)
         net, n_classes = self.network_, len(self.classes_)
         scaled = net.scaler(features)
         alive = ~scaled[..., 0].isnan()
@@ -82,4 +89,8 @@ class DAGClassifier(ChannelClassifier):
         proba = fuse(
             net.proba(scaled, path)[:, None], path.any(1, keepdim=True), past, self.smoothing
         )
-        return {"proba": proba, "channels": path, "distrusted": ~alive}
+        alone = support_for(proba.argmax(1), net.proba_of_each(scaled))
+        return Outputs(proba, path, ~alive, alone.where(path, 0))
+
+    def _floats_each(self) -> int:
+        return self.shape_[0] * max(self.shape_[1], self.hidden)

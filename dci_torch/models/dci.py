@@ -6,25 +6,32 @@ from typing import Any, Self
 import numpy as np
 from torch import Tensor
 
-from dci_torch.ensemble.confidence import fit_sharpness
+from dci_torch.ensemble.confidence import fit_inverse_temperature
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.gate import blame
 from dci_torch.ensemble.history import History
 from dci_torch.ensemble.neighbour_index import NeighbourIndex
-from dci_torch.ensemble.pools import Grouping
-from dci_torch.ensemble.selection import DynamicSelection, Region, Rule
+from dci_torch.ensemble.pools import Grouping, dead_rows
+from dci_torch.ensemble.selection import DynamicSelection, Rule
+from dci_torch.ensemble.voting import fuse, spread_over_channels
 from dci_torch.errors import Spec, check_count, check_flag
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
-from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
+from dci_torch.models.base import ChannelClassifier, Network
+from dci_torch.models.explanation import Outputs
 from dci_torch.neighbours import Search
+from dci_torch.preprocessing.alignment import Person
 from dci_torch.storage import Tensors
 
 PAPER_RULE: dict[str, Any] = {"out_of_fold": False, "gate": None, "top_n": 1, "smoothing": 1}
 
 
-class DCINetwork(DynamicSelection):
-    sharpness: Tensor | None  # (), for confidence
+class DCINetwork(Network):
+    inverse_temperature: Tensor | None  # (), for confidence
+
+    def __init__(self, groups: DynamicSelection) -> None:
+        super().__init__()
+        self.groups = groups
 
 
 class DCIClassifier(ChannelClassifier):
@@ -84,45 +91,55 @@ class DCIClassifier(ChannelClassifier):
     @property
     def train_votes_(self) -> np.ndarray:
         """(n_train, n_groups, n_heads) class indices."""
-        return self.network_.voters.train_votes.long().cpu().numpy()
+        return self.network_.groups.pools.train_votes.long().cpu().numpy()
 
-    @property
-    def _rule(self) -> Rule:
-        choice = (self.k, self.candidates, self.history, self.competence, self.gate, self.top_n)
-        return Rule(*choice, Memory(self.memory))
+    def searched(self, X: Any) -> Tensor:
+        """Where windows lie in the space in which neighbours are sought.
+
+        Parameters
+        ----------
+        X : array or Tensor, shape (n_windows, n_channels, n_features)
+            As in `fit`.
+
+        Returns
+        -------
+        Tensor, shape (n_groups, n_windows, n_axes)
+        """
+        return self.network_.groups.searched(self._checked(X).to(self.device))
 
     def _build(self) -> DCINetwork:
-        self._rule  # noqa: B018  (checks its options)
         check_count("model.smoothing", self.smoothing, most=10_000)
         check_flag("model.out_of_fold", self.out_of_fold)
-        return DCINetwork(self.heads, NeighbourIndex(Search.of(self.neighbours)))
+        choice = (self.k, self.candidates, self.history, self.competence, self.gate, self.top_n)
+        index, rule = NeighbourIndex(Search.of(self.neighbours)), Rule(*choice, Memory(self.memory))
+        return DCINetwork(DynamicSelection(self.heads, index, rule))
 
     def _floats_each(self) -> int:
-        n_groups = self.shape_[0] if self.groups is None else len(self.groups)
-        return max(super()._floats_each(), n_groups * self._rule.floats_each(len(self.heads)))
+        return max(super()._floats_each(), self.network_.groups.floats_each)
 
-    def _fit(self, examples: Examples) -> None:
+    def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
         net, grouping = self.network_, Grouping.check(self.groups, examples.features, self.grouped)
-        net.fit(examples, grouping, self._rule, self.out_of_fold, self.seed)
+        examples = net.centring.fit_transform(examples, people)
+        net.groups.fit(examples, grouping, self.out_of_fold, self.seed)
         if self.gate or self.out_of_fold:
-            rows, region, past = net.rehearse(examples, self._rule)
+            rows, region, past = net.groups.held_out(examples)
         if self.out_of_fold:
-            found, truth = self._vote(region, past), examples.on_device(examples.y[rows])
-            net.sharpness = fit_sharpness(found["proba"], truth, found["chosen"].any(1))
+            choice, truth = net.groups.choose(region, past), examples.on_device(examples.y[rows])
+            shares = fuse(choice.support, choice.chosen, past, self.smoothing)
+            net.inverse_temperature = fit_inverse_temperature(shares, truth, choice.chosen.any(1))
 
-    def _decide(self, features: Tensor, past: History) -> Tensors:
-        net = self.network_
-        region = net.assess(features, self._rule)
-        found, valid = self._vote(region, past), region.valid
-        if net.sharpness is not None:
-            found["proba"] = (net.sharpness * found["proba"]).softmax(-1)
-        novel = found["novelty"] > 0
+    def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
+        net, members = self.network_, self.network_.groups.members
+        region = net.groups.assess(net.centring(features, profile))  # Eqs. 1–5
+        choice = net.groups.choose(region, past)  # Eq. 6
+        proba = fuse(choice.support, choice.chosen, past, self.smoothing)
+        if net.inverse_temperature is not None:
+            proba = (net.inverse_temperature * proba).softmax(-1)
+        novel, valid = choice.novelty > 0, region.valid
         # A channel that only shares its groups with a dead one is not to blame.
-        distrusted = blame(novel | ~valid, net.members) & (novel.float() @ net.members > 0)
-        distrusted |= blame(~valid, net.members) if self.grouped else dead_rows(features)
-        channels = found["chosen"].float() @ net.members > 0
-        return found | {"channels": channels, "distrusted": distrusted}
-
-    def _vote(self, region: Region, past: History) -> Tensors:
-        support, fields = self.network_.choose(region, past, self._rule)
-        return fields | {"proba": fuse(support, fields["chosen"], past, self.smoothing)}
+        distrusted = blame(novel | ~valid, members) & (novel.float() @ members > 0)
+        distrusted |= blame(~valid, members) if self.grouped else dead_rows(features)
+        leaders = Grouping.check(self.groups, features, self.grouped).leaders
+        relevance = spread_over_channels(choice.agreement(proba.argmax(1)), members, leaders)
+        channels = choice.chosen.float() @ members > 0
+        return Outputs(proba, channels, distrusted, relevance, *choice[1:])

@@ -1,8 +1,12 @@
 """What a model returns: its decisions, and their grounds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
 
 UNDECIDED = "undecided"
 # The relevant channels are at most this many, with at least this share of the best one's relevance.
@@ -64,3 +68,39 @@ def most_relevant(relevance: np.ndarray) -> list[np.ndarray]:
     best = np.take_along_axis(relevance, order, axis=1)
     named = (best > 0) & (best >= _NEARLY_BEST * best[:, :1])
     return [own[kept] for own, kept in zip(order, named, strict=True)]
+
+
+class Outputs(NamedTuple):
+    """What a model gives for a chunk of windows: the fields of `Explanation`, as tensors."""
+
+    proba: Tensor
+    channels: Tensor
+    distrusted: Tensor
+    relevance: Tensor
+    group: Tensor | None = None
+    chosen: Tensor | None = None
+    votes: Tensor | None = None
+    local_accuracy: Tensor | None = None
+    novelty: Tensor | None = None
+    reasons: Tensor | None = None
+    decision: Tensor | None = None  # (n_windows,) class indices, unless they are the likeliest
+
+
+def explanation(parts: Sequence[Outputs], classes: np.ndarray) -> Explanation:
+    """Join the chunks. A window is undecided if no channel decided. classes: (n_classes,)."""
+    fields = {
+        name: torch.cat(field).cpu().numpy()
+        for name, field in zip(Outputs._fields, zip(*parts, strict=True), strict=True)
+        if field[0] is not None
+    }
+    decided = np.asarray(fields["channels"].any(axis=1))
+    proba = np.where(decided[:, None], fields.pop("proba").astype(float), 1)
+    proba /= proba.sum(axis=1, keepdims=True)
+    decision = fields.pop("decision", proba.argmax(axis=1))
+    label, confidence = classes[decision], proba[np.arange(len(proba)), decision] * decided
+    if not decided.all() and label.dtype.kind in "biuf":
+        label = np.where(decided, label, np.int64(min(0, int(classes.min())) - 1))
+    elif not decided.all():
+        label = np.where(decided, label, UNDECIDED)
+    fields["relevance"] = fields["relevance"] * (decided[:, None] & ~fields["distrusted"])
+    return Explanation(label, decided, proba, confidence, **fields)

@@ -11,9 +11,14 @@ from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.pools import Scaler
 from dci_torch.fitted import Fitted
 from dci_torch.models import graph
-from dci_torch.models.describing import Network
+from dci_torch.models.base import Network
 
 _BATCH = 256
+
+
+def _seen(scaled: Tensor) -> Tensor:
+    """scaled: (n_windows, n_channels, n_features), without outliers and with a constant."""
+    return torch.cat([scaled.clamp(-5, 5), torch.ones_like(scaled[..., :1])], -1)
 
 
 class PathNetwork(Fitted):
@@ -31,9 +36,14 @@ class PathNetwork(Fitted):
 
     def forward(self, scaled: Tensor, path: Tensor) -> Tensor:
         """scaled: (n_windows, n_channels, n_features). path: (n_windows, n_channels) booleans."""
-        seen = torch.cat([scaled.clamp(-5, 5), torch.ones_like(scaled[..., :1])], -1)
         length = path.sum(1, keepdim=True).clamp(min=1)
-        hidden = seen.where(path[..., None], 0).flatten(1) @ self.inner / length.sqrt()
+        hidden = _seen(scaled).where(path[..., None], 0).flatten(1) @ self.inner / length.sqrt()
+        return hidden.relu() @ self.outer + self.bias
+
+    def alone(self, scaled: Tensor) -> Tensor:
+        """(n_windows, n_channels, n_out): `forward` for each path of one channel."""
+        inner = self.inner.unflatten(0, (scaled.shape[1], -1))
+        hidden = (_seen(scaled).transpose(0, 1) @ inner).transpose(0, 1)
         return hidden.relu() @ self.outer + self.bias
 
     @torch.enable_grad()
@@ -51,7 +61,7 @@ class PathNetwork(Fitted):
 
 class DAGNetwork(Network):
     layer: Tensor  # (n_channels,) each channel's layer in the graph
-    sharpness: Tensor  # (1,) the factor that calibrates the logits
+    inverse_temperature: Tensor  # (1,) of the logits
 
     def __init__(self, walk: str, hidden: int, steps: int, seed: int) -> None:
         super().__init__()
@@ -85,14 +95,14 @@ class DAGNetwork(Network):
 
             teach(self.paths, len(examples.classes), loss)
 
-        # Calibration and edges are learnt from windows that the path network has not seen.
+        # The temperature and the edges are learnt from windows that the path network has not seen.
         fit, held = examples.folds[0]
         teach_paths(fit)
         rows, path, _ = draw(held, 8 * _BATCH)
         logits = self.paths(scaled[rows], path)
         factors = torch.logspace(-1.5, 0.3, 40, device=scaled.device)
         losses = torch.stack([cross_entropy(factor * logits, truth[rows]) for factor in factors])
-        self.sharpness = factors.gather(0, losses.argmin()[None])
+        self.inverse_temperature = factors.gather(0, losses.argmin()[None])
 
         def edge_loss() -> Tensor:
             """An edge's confidence is the true class's probability after it, foreseen before it."""
@@ -129,4 +139,8 @@ class DAGNetwork(Network):
 
     def proba(self, scaled: Tensor, path: Tensor) -> Tensor:
         """scaled: (n_windows, n_channels, n_features). path: (n_windows, n_channels) booleans."""
-        return (self.sharpness * self.paths(scaled, path)).softmax(-1)
+        return (self.inverse_temperature * self.paths(scaled, path)).softmax(-1)
+
+    def proba_of_each(self, scaled: Tensor) -> Tensor:
+        """(n_windows, n_channels, n_classes) by each channel alone. scaled: as in `proba`."""
+        return (self.inverse_temperature * self.paths.alone(scaled)).softmax(-1)

@@ -9,12 +9,14 @@ from torch import Tensor
 
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.history import History
-from dci_torch.ensemble.pools import Grouping, GroupPools, ballots
+from dci_torch.ensemble.pools import Grouping, GroupPools, ballots, dead_rows
+from dci_torch.ensemble.voting import fuse, support_for
 from dci_torch.errors import InputError, Spec, check_choice, check_count, check_number
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
-from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
-from dci_torch.models.describing import Network
+from dci_torch.models.base import ChannelClassifier, Network
+from dci_torch.models.explanation import Outputs
+from dci_torch.preprocessing.alignment import Person
 from dci_torch.selectors.base import descending, in_turn
 from dci_torch.storage import Tensors
 
@@ -27,7 +29,7 @@ class ScreeningNetwork(Network):
 
     def __init__(self, heads: Sequence[Spec]) -> None:
         super().__init__()
-        self.voters = GroupPools(heads)
+        self.pools = GroupPools(heads)
 
 
 class ScreeningClassifier(ChannelClassifier):
@@ -76,11 +78,12 @@ class ScreeningClassifier(ChannelClassifier):
             raise InputError("model.idling=twin needs to know the hemispheres. List model.left.")
         return ScreeningNetwork(self.heads)
 
-    def _fit(self, examples: Examples) -> None:
+    def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
+        examples = self.network_.centring.fit_transform(examples, people)
         net, n_channels = self.network_, examples.features.shape[1]
         grouping = Grouping.check(self.groups, examples.features)
         alone = Grouping.check(None, examples.features)
-        Memory(self.memory).fit(net.voters, examples, alone.rows, True, self.seed)
+        Memory(self.memory).fit(net.pools, examples, alone.rows, True, self.seed)
         target = int(np.bincount(examples.y).argmin())
         if self.target is not None:
             target = examples.class_index("model.target", self.target)
@@ -89,7 +92,7 @@ class ScreeningClassifier(ChannelClassifier):
         )
         if self.channels is None:
             # Both hemispheres get their share, each by its own most accurate channels.
-            accuracy = net.voters.weights.mean(1) * net.voters.usable
+            accuracy = net.pools.weights.mean(1) * net.pools.usable
             sides = torch.stack([descending(accuracy + is_left), descending(accuracy + ~is_left)])
             screens = in_turn(sides)[: self.n_channels]
         else:
@@ -107,10 +110,11 @@ class ScreeningClassifier(ChannelClassifier):
         duty = torch.zeros(len(age), len(net.wakes), dtype=torch.bool, device=age.device)
         return duty.scatter_(1, net.screens.expand(len(age), -1), turn | (self.idling == "none"))
 
-    def _decide(self, features: Tensor, past: History) -> Tensors:
+    def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
+        features = self.network_.centring(features, profile)
         net = self.network_
-        _, votes, valid = net.voters(features)
-        support = ballots(votes, net.voters.weights, len(self.classes_))
+        _, votes, valid = net.pools(features)
+        support = ballots(votes, net.pools.weights, len(self.classes_))
         likely = support.index_select(-1, net.target)[..., 0] > self.threshold * support.sum(-1)
         active = self._on_duty(past.age)
         # A dead screening channel calls its neighbours too, or its region would go unwatched.
@@ -120,8 +124,6 @@ class ScreeningClassifier(ChannelClassifier):
             own |= awake & (past.age[window] > 0)
             awake = (own & alarm[window]).float() @ net.wakes > 0
         past.kept["awake"] = awake
-        return {
-            "proba": fuse(support, active & valid, past, self.smoothing),
-            "channels": active & valid,
-            "distrusted": active & dead_rows(features),
-        }
+        proba = fuse(support, active & valid, past, self.smoothing)
+        agreement = support_for(proba.argmax(1), support) / len(self.heads) * (active & valid)
+        return Outputs(proba, active & valid, active & dead_rows(features), agreement)

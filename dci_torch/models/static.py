@@ -9,13 +9,15 @@ from torch import Tensor
 
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.history import History
-from dci_torch.ensemble.pools import Grouping, GroupPools, ballots
+from dci_torch.ensemble.pools import Grouping, GroupPools, ballots, dead_rows
+from dci_torch.ensemble.voting import fuse, spread_over_channels, support_for
 from dci_torch.errors import Spec, check_choice, check_count, split_spec
 from dci_torch.features.statistics import Statistics
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
-from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
-from dci_torch.models.describing import Network
+from dci_torch.models.base import ChannelClassifier, Network
+from dci_torch.models.explanation import Outputs
+from dci_torch.preprocessing.alignment import Person
 from dci_torch.selectors import choose_channels, make_selector
 from dci_torch.storage import Tensors
 
@@ -26,7 +28,7 @@ class StaticNetwork(Network):
 
     def __init__(self, heads: Sequence[Spec]) -> None:
         super().__init__()
-        self.voters = GroupPools(heads)
+        self.pools = GroupPools(heads)
 
 
 class StaticClassifier(ChannelClassifier):
@@ -83,7 +85,8 @@ class StaticClassifier(ChannelClassifier):
             self.statistics  # noqa: B018  (it checks the selector and its band)
         return StaticNetwork(self.heads)
 
-    def _fit(self, examples: Examples) -> None:
+    def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
+        examples = self.network_.centring.fit_transform(examples, people)
         grouping = Grouping.check(self.groups, examples.features, self.grouped)
         subset = np.arange(len(grouping.rows))
         if self.selector is not None:
@@ -101,16 +104,16 @@ class StaticClassifier(ChannelClassifier):
         rows, members = grouping.rows[chosen], grouping.members[chosen]
         if self.fusion == "concatenate":
             rows, members = rows.cpu().unique()[None].to(rows.device), members.amax(0, keepdim=True)
-        Memory(self.memory).fit(self.network_.voters, examples, rows, False, self.seed)
+        Memory(self.memory).fit(self.network_.pools, examples, rows, False, self.seed)
         self.network_.subset, self.network_.members = chosen, members
 
-    def _decide(self, features: Tensor, past: History) -> Tensors:
+    def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
+        features = self.network_.centring(features, profile)
         net = self.network_
-        _, votes, valid = net.voters(features)
-        support = ballots(votes, net.voters.weights, len(self.classes_))
+        _, votes, valid = net.pools(features)
+        support = ballots(votes, net.pools.weights, len(self.classes_))
         channels = valid.float() @ net.members > 0
-        return {
-            "proba": fuse(support, valid, past, self.smoothing),
-            "channels": channels,
-            "distrusted": torch.zeros_like(channels) if self.grouped else dead_rows(features),
-        }
+        proba = fuse(support, valid, past, self.smoothing)
+        agreement = support_for(proba.argmax(1), support) / len(self.heads) * valid
+        distrusted = torch.zeros_like(channels) if self.grouped else dead_rows(features)
+        return Outputs(proba, channels, distrusted, spread_over_channels(agreement, net.members))

@@ -8,12 +8,14 @@ from torch import Tensor
 
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.history import History
-from dci_torch.ensemble.pools import Grouping, GroupPools, ballots
+from dci_torch.ensemble.pools import Grouping, GroupPools, ballots, dead_rows
+from dci_torch.ensemble.voting import fuse, support_for
 from dci_torch.errors import Spec, check_count, check_number
 from dci_torch.heads import PAPER_HEADS
 from dci_torch.memory import Memory
-from dci_torch.models.base import ChannelClassifier, dead_rows, fuse
-from dci_torch.models.describing import Network
+from dci_torch.models.base import ChannelClassifier, Network
+from dci_torch.models.explanation import Outputs
+from dci_torch.preprocessing.alignment import Person
 from dci_torch.storage import Tensors
 
 # The prior of a channel that does no better than chance: it counts only where no other is left.
@@ -26,7 +28,7 @@ class TemkoNetwork(Network):
 
     def __init__(self, heads: Sequence[Spec]) -> None:
         super().__init__()
-        self.voters = GroupPools(heads)
+        self.pools = GroupPools(heads)
 
 
 class TemkoClassifier(ChannelClassifier):
@@ -69,16 +71,17 @@ class TemkoClassifier(ChannelClassifier):
         check_number("model.sharpness", self.sharpness, 0, 50)
         return TemkoNetwork(self.heads)
 
-    def _fit(self, examples: Examples) -> None:
+    def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
+        examples = self.network_.centring.fit_transform(examples, people)
         net, n_classes = self.network_, len(examples.classes)
         grouping = Grouping.check(self.groups, examples.features)
         alone = Grouping.check(None, examples.features)
-        Memory(self.memory).fit(net.voters, examples, alone.rows, True, self.seed)
+        Memory(self.memory).fit(net.pools, examples, alone.rows, True, self.seed)
         near = torch.zeros_like(alone.members).index_add(0, grouping.leaders, grouping.members)
         net.neighbours = near.clamp(max=1) * (1 - alone.members)
         # Balanced, or a channel that always votes for the commonest class would look important.
-        valid = net.voters.train_valid
-        right = self._shares(net.voters.train_votes, valid).argmax(-1) == examples.truth[:, None]
+        valid = net.pools.train_valid
+        right = self._shares(net.pools.train_votes, valid).argmax(-1) == examples.truth[:, None]
         classes = torch.nn.functional.one_hot(examples.truth, n_classes).float().T
         recall = classes @ (right & valid).float() / (classes @ valid.float()).clamp(min=1)
         net.prior = (recall.mean(0) - 1 / n_classes).clamp(min=_LEAST_PRIOR)
@@ -88,7 +91,7 @@ class TemkoClassifier(ChannelClassifier):
 
         votes: (n_windows, n_channels, n_heads). valid: (n_windows, n_channels) booleans.
         """
-        support = ballots(votes, self.network_.voters.weights, len(self.classes_))
+        support = ballots(votes, self.network_.pools.weights, len(self.classes_))
         return support / support.sum(-1, keepdim=True) * valid[..., None]
 
     def _synchrony(self, shares: Tensor, past: History) -> Tensor:
@@ -98,15 +101,16 @@ class TemkoClassifier(ChannelClassifier):
         compared = past.total("compared", shares.sum(-1) * nearby.sum(-1), self.history)
         return (alike / compared).nan_to_num(1 / len(self.classes_))  # alone, it gets chance
 
-    def _decide(self, features: Tensor, past: History) -> Tensors:
+    def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
+        features = self.network_.centring(features, profile)
         net = self.network_
-        _, votes, valid = net.voters(features)
+        _, votes, valid = net.pools(features)
         shares = self._shares(votes, valid)
         weights = net.prior * (self.sharpness * self._synchrony(shares, past)).exp() * valid
         heaviest = weights.argsort(stable=True, descending=True)[:, : self.n_channels]
         voting = torch.zeros_like(valid).scatter_(1, heaviest, True) & valid
-        return {
-            "proba": fuse(shares * weights[..., None], voting, past, self.smoothing),
-            "channels": voting,
-            "distrusted": dead_rows(features),
-        }
+        support = shares * weights[..., None]
+        proba = fuse(support, voting, past, self.smoothing)
+        heaviest_weight = weights.amax(1, keepdim=True).clamp(min=1e-12)
+        agreement = support_for(proba.argmax(1), support) / heaviest_weight * voting
+        return Outputs(proba, voting, dead_rows(features), agreement)

@@ -1,12 +1,9 @@
-"""Trust and repair as one fitted step, which keeps failures from telling the class."""
+"""Filling distrusted channels in, in a way that keeps failures from telling the class."""
 
-import torch
 from torch import Tensor
 
 from dci_torch.fitted import Fitted
-from dci_torch.preprocessing.bad_channels import BadChannelDetector
 from dci_torch.preprocessing.interpolation import repair, usual_covariance
-from dci_torch.reasons import Reason
 
 # A channel that fails in more of one class's windows than this is of no use for any class.
 _MOST_FAILURES = 0.8
@@ -20,14 +17,8 @@ class Imputer(Fitted):
     usual: Tensor  # (b, n, n)
     failures: Tensor  # (k, n) the share of each class's training windows with a channel distrusted
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.judge = BadChannelDetector()
-
-    def fit(self, covariances: Tensor, live: Tensor, members: Tensor, trust: bool) -> "Imputer":
+    def fit(self, covariances: Tensor, trusted: Tensor, members: Tensor) -> "Imputer":
         """members: (k, w) booleans, the windows of each class."""
-        self.judge.fit(covariances, live, members)
-        trusted = self.judge(covariances, live) == 0 if trust else live
         self.failures = members.float() @ (~trusted).float() / members.sum(1, keepdim=True)
         self.usual = usual_covariance(covariances, trusted)
         return self
@@ -47,9 +38,17 @@ class Imputer(Fitted):
         lacking = self.failures.amax(0) - self.failures
         return lacking.where(lacking > _SLIGHT, 0) / (1 - self.failures).clamp(min=1e-6)
 
-    def forward(
-        self, covariances: Tensor, live: Tensor, trust: bool, personal: Tensor | float = 0
-    ) -> tuple[Tensor, Tensor]:
-        """The repaired covariances, and (w, n) `Reason`s. personal: as the detector takes."""
-        reasons = self.judge(covariances, live, personal) if trust else ~live * Reason.MISSING
-        return repair(covariances, (reasons == 0) & self.usable, self.usual), reasons.to(torch.int8)
+    def coverage(self, trusted: Tensor, fewest: int) -> tuple[Tensor, Tensor, Tensor]:
+        """The (w, n) channels left as they are, whether they are enough, and their evidence.
+
+        Both of these are (w, 1). On a small cap half of it is enough. What repair fills in is no
+        evidence, which therefore falls from 1 with the square root of the share that is real.
+        """
+        real, usable = trusted & self.usable, self.usable.sum()
+        count = real.sum(1, keepdim=True)
+        enough = count >= ((usable + 1) // 2).clamp(1, fewest)
+        return real, enough, (count / usable.clamp(min=1)).sqrt()
+
+    def forward(self, covariances: Tensor, trusted: Tensor) -> Tensor:
+        """The covariances, as they follow from the channels that are trusted and usable."""
+        return repair(covariances, trusted & self.usable, self.usual)

@@ -60,7 +60,7 @@ def test_a_bad_checkpoint_is_refused(fault, decoder, tmp_path, monkeypatch):
     elif fault == "target":
         entries["dci_torch"]["front"]["features"] = {"_target_": "os.mkdir", "path": "sprung"}
     elif fault == "part":
-        entries["state_dict"].pop("networks.0.guard.usual")
+        entries["state_dict"].pop("networks.0.imputer.usual")
     elif fault == "newer":
         entries["dci_torch"]["format"] += 1
     torch.save({"foreign": {"weight": torch.ones(1)}, "code": Trap()}.get(fault, entries), path)

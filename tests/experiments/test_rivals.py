@@ -11,8 +11,8 @@ from dci_torch import Calibration, InputError, Recipe, Split, cross_validate, fi
 from dci_torch.data.channels import cap_order, locate
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.experiments.benchmark import RIVALS
-from dci_torch.experiments.interpolation import Interpolating
-from dci_torch.experiments.rivals import TangentLogistic, TangentSVM
+from dci_torch.experiments.interpolation import interpolating_rival
+from dci_torch.experiments.rivals import Rival, TangentLogistic, TangentSVM
 from dci_torch.experiments.tasks import read_tasks
 from dci_torch.features.cap import pack, shrink, unpack
 from dci_torch.model_selection.runner import Runner
@@ -31,21 +31,24 @@ def test_a_rival_learns_a_rhythm_and_nothing_from_its_test_windows(name):
 
 def test_the_tangent_vectors_are_pyriemanns():
     matrices = covariances(30)
-    model = TangentLogistic().fit(pack(matrices), np.arange(30) % 2)
+    model = Rival(TangentLogistic()).fit(pack(matrices), np.arange(30) % 2)
     space = TangentSpace({"mean": "logeuclid", "map": "riemann"})
     expected = space.fit_transform(shrink(matrices[:, 0].double(), 0.01).numpy())
-    np.testing.assert_allclose(model._vectors(matrices)[:, 0, :21], expected, atol=1e-4)
+    np.testing.assert_allclose(model.method_.vectors(matrices)[:, 0, :21], expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("option", [{"recentre": True}, {"calibration": Calibration(7)}])
 def test_a_rival_gets_the_same_help_on_new_people(option):
-    people, recipe = study(6, personal=True, seconds=20), Recipe(TangentLogistic(), TWO_BANDS)
+    people, recipe = (
+        study(6, personal=True, seconds=20),
+        Recipe(Rival(TangentLogistic()), TWO_BANDS),
+    )
     plain, helped = (cross_validate(people, r, SPLIT) for r in (recipe, replace(recipe, **option)))
     assert helped.accuracy > plain.accuracy + 0.1
 
 
 def test_a_rival_gets_a_model_for_each_subject():
-    recipe = Recipe(TangentLogistic(), TWO_BANDS, per_subject=True)
+    recipe = Recipe(Rival(TangentLogistic()), TWO_BANDS, per_subject=True)
     assert set(fit(study(2, seconds=20), recipe).models) == {"s0", "s1"}
 
 
@@ -54,13 +57,13 @@ def test_interpolation_rescues_the_rival_from_noise():
     noise = Corruption(share=0.3, strength=30)
     plain, repaired = (
         cross_validate(study(4, seconds=20), Recipe(model), SPLIT, noise).scored
-        for model in (TangentSVM(), Interpolating(places))
+        for model in (Rival(TangentSVM()), interpolating_rival(places))
     )
     assert plain["right"].mean() < 0.8 and repaired["right"].mean() > 0.9
 
 
 def test_interpolation_restores_a_channels_power():
-    model = Interpolating(tuple(map(tuple, locate(cap_order(CAP)).tolist())))
+    model = interpolating_rival(tuple(map(tuple, locate(cap_order(CAP)).tolist())))
     decoder, eeg = fit(study(2, seconds=20), Recipe(model)), samples("closed", seed=9)
     fitted, row = decoder.model_for(None), decoder.front.channels.index("Pz")
     clean = decoder.front.extract(recording(eeg), np.arange(1))["features"]

@@ -11,7 +11,7 @@ import torch
 
 from dci_torch import Calibration, Decoder, InputError, Recipe, Split, Stream, cross_validate, fit
 from dci_torch.data.source import Span
-from dci_torch.preprocessing.alignment import own_shift
+from dci_torch.preprocessing.alignment import Centring
 from dci_torch.studies.windows import Windowing, cut_windows
 from tests.simulated import CAP, SFREQ, recording, samples, study
 
@@ -189,4 +189,5 @@ def test_trust_adapts_to_a_person(decoder):
 
 def test_the_shift_weighs_states_alike_and_compares_like_with_like():
     centres, truth = torch.tensor([0.0, 10, 20]).view(3, 1, 1), torch.tensor([0, 0, 0, 1])
-    assert own_shift(torch.tensor([1.0, 1, 1, 13]).view(4, 1, 1), truth, centres) == 2
+    (centring := Centring()).centres = centres
+    assert centring.profile(torch.tensor([1.0, 1, 1, 13]).view(4, 1, 1), truth)["shift"] == 2

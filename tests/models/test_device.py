@@ -37,9 +37,9 @@ def test_fitting_and_deciding_stay_on_the_device(model, elsewhere):
     _, y, runs = features(1200)
     model, past = clone(model).fit(elsewhere(1200, 8, 3), y, runs, runs), History()
     past.advance(runs[:50], 50, torch.device("meta"))
-    found = model._decide(elsewhere(50, 8, 3), past)
-    assert {tensor.device.type for tensor in found.values()} == {"meta"}
-    assert found["proba"].shape == (50, 3)
+    found = model._decide(elsewhere(50, 8, 3), past, {})
+    assert {tensor.device.type for tensor in found if tensor is not None} == {"meta"}
+    assert found.proba.shape == (50, 3)
 
 
 def test_trust_repair_and_calibration_stay_on_the_device(elsewhere):
@@ -49,10 +49,9 @@ def test_trust_repair_and_calibration_stay_on_the_device(elsewhere):
     model = RobustClassifier(ring(), reference=[0, 1]).fit(x, y, runs, runs, people=people)
     profile = model.profile(elsewhere(30, 8, 10), y[:30])
     past.advance(runs[:50], 50, torch.device("meta"))
-    described = model._describe(elsewhere(50, 8, 10), profile)
-    found = model._decide(described.pop("features") - profile["shift"], past, **described)
-    assert {tensor.device.type for tensor in found.values()} == {"meta"}
-    assert found["proba"].shape == (50, 3) and found["reasons"].shape == (50, 8)
+    found = model._decide(elsewhere(50, 8, 10), past, profile)
+    assert {tensor.device.type for tensor in found if tensor is not None} == {"meta"}
+    assert found.proba.shape == (50, 3) and found.reasons.shape == (50, 8)
 
 
 @pytest.mark.parametrize("name", ["wavelet", "rhythms", "covariance"])

@@ -10,11 +10,11 @@ from scipy import linalg
 from dci_torch import Recipe, Split, Stream, cross_validate, fit
 from dci_torch.data.source import Span
 from dci_torch.ensemble.examples import Examples
-from dci_torch.ensemble.experts import SoftVote
+from dci_torch.ensemble.voting import SoftVote
 from dci_torch.features.cap import pack, rereferenced, unpack
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.features.geometry import group_vectors, tangent_vectors
-from dci_torch.models.drill import drill
+from dci_torch.preprocessing.augmentation import channel_dropout
 from dci_torch.preprocessing.interpolation import repair
 from dci_torch.reasons import Reason
 from tests.simulated import CAP, SFREQ, add_noise, covariances, recording, rows, samples, study
@@ -134,7 +134,7 @@ def test_smoothing_does_not_swallow_a_brief_and_clear_event():
 
 
 def test_smoothing_keeps_its_inertia_where_states_last(decoder):
-    assert [model.network_.inertia for model in decoder.models.values()] == [1]
+    assert [model.network_.smoother.inertia for model in decoder.models.values()] == [1]
 
 
 def test_a_large_focal_rhythm_of_a_rare_class_is_signal():
@@ -214,19 +214,19 @@ def test_the_drill_hides_channels_in_copies_and_evens_out_the_classes(decoder):
     examples = Examples.check(np.zeros((600, 8, 1)), np.arange(600) % 2)
     unevenness = torch.zeros(2, 8)
     unevenness[1, 3] = 0.5
-    rows, hidden = drill(examples, unevenness, True, 0)
-    assert np.bincount(rows).tolist() == [6] * 600 and (rows[:600] == range(600)).all()
-    np.testing.assert_allclose(hidden[:600].view(-1, 2, 8).float().mean(0), unevenness, atol=0.08)
-    assert hidden[600:, 4:].float().mean() == pytest.approx((0.1 + 0.65) / 2, abs=0.02)
-    assert decoder.model_for(None).network_.whole.kernel.centres.shape[1] == 6 * 108
+    hidden, (copied, in_copies) = channel_dropout(examples, unevenness, True, 0)
+    assert np.bincount(copied).tolist() == [5] * 600
+    np.testing.assert_allclose(hidden.view(-1, 2, 8).float().mean(0), unevenness, atol=0.08)
+    assert in_copies[:, 4:].float().mean() == pytest.approx((0.1 + 0.65) / 2, abs=0.02)
+    assert decoder.model_for(None).network_.experts.cap.kernel.centres.shape[1] == 6 * 108
 
 
 def test_an_expert_that_errs_less_weighs_more():
     truth = torch.arange(100) % 2
     right = torch.eye(2)[truth]
     wrong = torch.where(torch.arange(100)[:, None] < 21, 1 - right, right)
-    jury = SoftVote().fit(torch.stack([right, wrong], 1), truth, [1, 2])
-    assert jury.weights[0] / jury.weights[1] == pytest.approx((24 / 3) ** 3 / 2, rel=1e-3)
+    vote = SoftVote().fit(torch.stack([right, wrong], 1), truth, [1, 2])
+    assert vote.weights[0] / vote.weights[1] == pytest.approx((24 / 3) ** 3 / 2, rel=1e-3)
 
 
 def test_a_class_may_have_a_rhythm_on_a_single_channel():
@@ -242,11 +242,11 @@ def test_training_evens_out_a_failure_and_drops_one_that_fills_a_class():
         eeg[C3, : 1900 * (state == "b")], eeg[C4, : 4000 * (state == "b")] = 0, 0
 
     decoder = fit(study(2, "ab", damage))
-    guard, (c3, c4) = (
-        decoder.model_for(None).network_.guard,
+    imputer, (c3, c4) = (
+        decoder.model_for(None).network_.imputer,
         map(decoder.front.channels.index, ("C3", "C4")),
     )
-    assert guard.unevenness[:, c3].tolist() == pytest.approx([10 / 18, 0])
-    assert (~guard.usable).nonzero().flatten().tolist() == [c4]
+    assert imputer.unevenness[:, c3].tolist() == pytest.approx([10 / 18, 0])
+    assert (~imputer.usable).nonzero().flatten().tolist() == [c4]
     result = decoder.predict(recording(samples("a", seed=50)))
     assert not result.chosen[:, c4].any() and not result.distrusted[:, c4].any()

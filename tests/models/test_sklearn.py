@@ -1,5 +1,6 @@
 """The estimators in scikit-learn's searches."""
 
+import mne
 import numpy as np
 import pytest
 import sklearn
@@ -20,7 +21,7 @@ from dci_torch import (
 )
 from dci_torch.features.cap import pack
 from dci_torch.models.scorer import RunScorer
-from tests.simulated import covariances, features, ring
+from tests.simulated import covariances, features, ring, samples
 
 X, Y, RUNS = features(120, gap=0.3)
 CAP = pack(covariances(120, 8))
@@ -70,3 +71,19 @@ def test_runs_reach_the_score_of_a_search(scoring):
         search = GridSearchCV(model, {"smoothing": np.array([1, 10])}, scoring=scoring, cv=KFold(2))
         alone, smoothed = search.fit(X, Y, runs=RUNS).cv_results_["mean_test_score"]
     assert smoothed > alone + 0.03
+
+
+@each_model
+def test_raw_samples_are_refused_at_once(model):
+    eeg = samples(seconds=120)[:8].reshape(8, 120, -1).swapaxes(0, 1)
+    epochs = mne.EpochsArray(1e-6 * eeg, mne.create_info(8, 100, "eeg"), verbose=0)
+    for given in (eeg, 1e-6 * eeg + 0.004, np.random.default_rng(0).normal(size=eeg.shape), epochs):
+        with pytest.raises(InputError, match=r"raw samples.*EEGClassifier"):
+            clone(model).fit(given, Y)
+
+
+def test_long_spectra_are_features_whether_standardised_or_not():
+    eeg = samples(seconds=240)[:8].reshape(8, 120, -1).swapaxes(0, 1)
+    spectra = np.log(np.abs(np.fft.rfft(eeg)[..., 1:]))
+    for given in (spectra, (spectra - spectra.mean(0)) / spectra.std(0)):
+        assert DCIClassifier.paper(heads=["bayes"]).fit(given, Y).shape_ == (8, 100)

@@ -33,8 +33,8 @@ def test_the_weighted_vote_equals_a_plain_loop_in_batches_of_any_size(monkeypatc
     test[4:7, 3] = np.nan
     model = TemkoClassifier(NEIGHBOURS, history=5, sharpness=3, smoothing=1).fit(train, y)
     net = model.network_
-    votes, alive = net.voters(torch.from_numpy(test))[1].numpy(), np.isfinite(test[..., 0])
-    shares = (np.eye(3)[votes] * net.voters.weights.numpy()[..., None]).sum(2)
+    votes, alive = net.pools(torch.from_numpy(test))[1].numpy(), np.isfinite(test[..., 0])
+    shares = (np.eye(3)[votes] * net.pools.weights.numpy()[..., None]).sum(2)
     shares /= shares.sum(-1, keepdims=True)
     expected = np.zeros((30, 3))
     for now, channel in np.argwhere(alive):
@@ -70,4 +70,4 @@ def test_it_stays_on_the_device():
         x, past = torch.empty(60, 8, 3, device="meta"), History()
         model = TemkoClassifier(ring(), history=3, smoothing=2, heads=["lda"]).fit(x, y)
         past.advance(runs, 60, x.device)
-        assert {tensor.device.type for tensor in model._decide(x, past).values()} == {"meta"}
+        assert {tensor.device.type for tensor in model._decide(x, past, {})[:4]} == {"meta"}

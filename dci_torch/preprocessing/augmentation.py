@@ -1,10 +1,12 @@
-"""Hiding channels in training, so that the model knows what repaired windows look like."""
+"""Channel dropout in training, so that the model knows what repaired windows look like."""
+
+from typing import NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from dci_torch.ensemble.examples import Examples
-from dci_torch.models.describing import Lesson
 
 # Copies of each training window, the most channels in all copies, and the shares that they lose.
 _COPIES, _COPIED_CHANNELS, _LOST_SHARE = 5, 80_000, (0.1, 0.65)
@@ -12,8 +14,15 @@ _COPIES, _COPIED_CHANNELS, _LOST_SHARE = 5, 80_000, (0.1, 0.65)
 _FEWEST_SETS = 64
 
 
-def drill(examples: Examples, unevenness: Tensor, copies: bool, seed: int) -> Lesson:
-    """All windows lose as many channels as even the classes out, and `copies` a share more.
+class Copies(NamedTuple):
+    rows: Tensor  # (n_copies,) indices of training windows
+    hidden: Tensor  # (n_copies, n_channels) booleans: the channels that they lose
+
+
+def channel_dropout(
+    examples: Examples, unevenness: Tensor, copies: bool, seed: int
+) -> tuple[Tensor, Copies]:
+    """The (n_windows, n_channels) to hide so that classes are even, and `copies` that lose more.
 
     unevenness: (n_classes, n_channels), from `Imputer`.
     """
@@ -25,4 +34,12 @@ def drill(examples: Examples, unevenness: Tensor, copies: bool, seed: int) -> Le
     lost = rng.uniform(*_LOST_SHARE, len(rows))[sets] * (np.arange(len(rows)) >= count)
     draw = rng.random((sets[-1] + 1, n_channels))[sets] / (1 - lost[:, None])
     kept = 1 - unevenness[examples.on_device(examples.y[rows])]
-    return Lesson(rows, examples.on_device(draw.astype(np.float32)) >= kept)
+    hidden = examples.on_device(draw.astype(np.float32)) >= kept
+    return hidden[:count], Copies(examples.on_device(rows[count:]), hidden[count:])
+
+
+def hide(features: Tensor, hidden: Tensor) -> Tensor:
+    """features: (n_windows, n_channels, n_features), as if the `hidden` channels were dead."""
+    if features.device.type == "cpu" and not hidden.any():  # spares a large copy
+        return features
+    return features.masked_fill(hidden[..., None], torch.nan)

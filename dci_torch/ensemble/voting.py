@@ -1,0 +1,96 @@
+"""Joining votes: of groups, of experts, and of successive windows."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from dci_torch.ensemble.history import History
+from dci_torch.fitted import Fitted
+
+# Scores of unit spread are multiplied by this to give shares: a typical window is then 92% sure.
+_DECISIVENESS = 1.2
+# An expert that errs half as often gets 2 ** `_MERIT` times the weight.
+_MERIT = 3
+# So many imagined errors keep a few held-out windows from deciding the weights alone.
+_DOUBT = 3
+# With this share of smoothing's usual lead, one clear window overturns all earlier ones.
+_AGILE = 0.25
+# A group's other channels get this share of its own channel's relevance.
+_OF_A_NEIGHBOUR = 0.75
+
+
+def as_shares(values: Tensor) -> Tensor:
+    """values: (..., n_classes), none below zero -> the same, with sums of 1."""
+    return values / values.sum(-1, keepdim=True).clamp(min=1e-12)
+
+
+def fuse(support: Tensor, voting: Tensor, past: History, smoothing: int) -> Tensor:
+    """(n_windows, n_classes) shares of the voting groups' support, over the last windows.
+
+    support: (n_windows, n_groups, n_classes). voting: (n_windows, n_groups) booleans.
+    """
+    return as_shares(past.smooth(as_shares((support * voting[..., None]).sum(1)), smoothing))
+
+
+def support_for(decision: Tensor, support: Tensor) -> Tensor:
+    """(n_windows, n), from decision: (n_windows,) and support: (n_windows, n, n_classes)."""
+    return support.gather(-1, decision[:, None, None].expand(-1, support.shape[1], 1))[..., 0]
+
+
+def spread_over_channels(values: Tensor, members: Tensor, leaders: Tensor | None = None) -> Tensor:
+    """(n_windows, n_channels): each channel gets the value of its best group.
+
+    values: (n_windows, n_groups). members: (n_groups, n_channels) ones and zeros. leaders:
+    (n_groups,) each group's own channel, which then comes before the others.
+    """
+    if leaders is not None:
+        members = (_OF_A_NEIGHBOUR * members).scatter(1, leaders[:, None], 1)
+    best = values.new_zeros(len(values), members.shape[1])
+    for value, own in zip(values.T, members, strict=True):  # all at once would outgrow the budget
+        best = best.maximum(value[:, None] * own)
+    return best
+
+
+class SoftVote(Fitted):
+    """Joins the experts' (n_windows, n_experts, n_classes) scores into shares of one vote."""
+
+    spread: Tensor  # (n_experts,) of each one's scores
+    weights: Tensor  # (n_experts,)
+
+    def fit(self, scores: Tensor, truth: Tensor, priors: Sequence[float]) -> "SoftVote":
+        """truth: (n_windows,). priors: each expert's weight, if all erred alike."""
+        self.spread = scores.var(-1, correction=0).mean(0).sqrt() + 1e-6
+        errors = (scores.argmax(-1) != truth[:, None]).sum(0) + _DOUBT
+        self.weights = (scores.new_tensor(priors).log() - _MERIT * errors.log()).softmax(0)
+        return self
+
+    def forward(self, scores: Tensor) -> Tensor:
+        """(n_windows, n_classes)."""
+        return (_DECISIVENESS * (self.weights / self.spread) @ scores).softmax(-1)
+
+
+class Smoother(Fitted):
+    """Adds up the (n_windows, n_classes) shares of the last `length` windows."""
+
+    inertia: Tensor | None  # (); without it, 1
+
+    def __init__(self, length: int) -> None:
+        super().__init__()
+        self.length = length
+
+    def fit(self, shares: Tensor, truth: Tensor, past: History) -> "Smoother":
+        """Follow changes at once where lag causes most errors, as with brief and clear events.
+
+        truth: (n_windows,). `past` begins with a new run, so using it again carries nothing over.
+        """
+        steady, agile = (
+            (past.smooth(shares, self.length, inertia).argmax(1) != truth).sum()
+            for inertia in (1, _AGILE)
+        )
+        self.inertia = torch.where(2 * agile < steady, _AGILE, 1.0)
+        return self
+
+    def forward(self, shares: Tensor, past: History) -> Tensor:
+        inertia = 1 if self.inertia is None else self.inertia
+        return as_shares(past.smooth(shares, self.length, inertia))
