@@ -18,6 +18,14 @@ class InputError(ValueError):
     """Bad input. The message names the file or option, the cause and the fix."""
 
 
+class UnknownPart(InputError):
+    """A head, feature, selector or model is named that is not registered."""
+
+    def __init__(self, message: str, part: str = "") -> None:
+        super().__init__(message)
+        self.part = part
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Join items for a message, cutting a long list short."""
     names = [str(item) for item in items]
@@ -57,7 +65,11 @@ def split_spec(spec: Spec) -> tuple[str, dict[str, Any]]:
 def build(option: str, spec: Spec, makers: Mapping[str, Callable[..., T]]) -> T:
     """Make the part that `spec` names. Only `makers` can be called, whatever a file asks for."""
     name, options = split_spec(spec)
-    check_choice(option, name, makers)
+    try:
+        check_choice(option, name, makers)
+    except InputError as error:
+        named = not isinstance(spec, Mapping) or "name" in spec
+        raise (UnknownPart(str(error), f"{option}={name}") if named else error) from None
     try:
         inspect.signature(makers[name]).bind(**options)
     except TypeError as error:

@@ -16,7 +16,7 @@ from dci_torch.data.tables.text import check_file
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.profiles import Profiles
 from dci_torch.decoding.recipe import MODELS
-from dci_torch.errors import InputError, build, split_spec
+from dci_torch.errors import InputError, UnknownPart, build, split_spec
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.dci import DCIClassifier
@@ -115,6 +115,11 @@ def load(path: Path) -> dict[str, Any]:
         )
     try:
         return _fields(header, entries["state_dict"])
+    except UnknownPart as error:
+        raise InputError(
+            f"{path}: it was trained with {error.part}, which is not registered here. Run the "
+            "code that registers it before loading."
+        ) from None
     except Exception:
         raise damaged from None
 

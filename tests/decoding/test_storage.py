@@ -19,6 +19,7 @@ from dci_torch.data.labelling.spans import Labelling
 from dci_torch.data.loading.files import load_files
 from dci_torch.data.loading.physionet import load_physionet
 from dci_torch.data.source import ReadOptions
+from dci_torch.heads import HEADS
 from dci_torch.storage import remember
 from dci_torch.studies.study import Study
 from tests.simulated import FILE_CAP, changing, raw, recordings
@@ -69,6 +70,14 @@ def test_a_bad_checkpoint_is_refused(fault, decoder, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="Upgrade" if fault == "newer" else "damaged"):
         Decoder.load(path)
     assert not (tmp_path / "sprung").exists()
+
+
+def test_a_checkpoint_with_an_unregistered_head_names_it(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(HEADS, "mine", HEADS["lda"])
+        fit(recordings(1), Recipe({"name": "paper", "heads": ["mine"]})).save(tmp_path / "m.ckpt")
+    with pytest.raises(InputError, match=r"m\.ckpt.*model.heads=mine, which is not registered"):
+        Decoder.load(tmp_path / "m.ckpt")
 
 
 def test_the_cache_follows_content_and_settings(tmp_path):
