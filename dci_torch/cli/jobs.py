@@ -4,7 +4,6 @@ Lightning and matplotlib take seconds to import, so they wait until a run is sur
 """
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 import torch
@@ -13,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from dci_torch.cli.main import quick_import
 from dci_torch.cli.output import claim
-from dci_torch.cli.recordings import make_calibration, make_recordings
+from dci_torch.cli.recordings import make_recordings
 from dci_torch.cli.settings import (
     Settings,
     as_text,
@@ -22,6 +21,7 @@ from dci_torch.cli.settings import (
     make_recipe,
     make_split,
 )
+from dci_torch.cli.stored import checkpoint_path, finish, load_decoder
 from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.quality import GLANCE, check_electrodes, glance
@@ -42,6 +42,8 @@ log = logging.getLogger(__name__)
 def train(settings: Settings) -> None:
     _set_up(settings)
     check_flag("reuse", settings["reuse"])
+    if settings["data"]["name"] == "lsl":
+        raise InputError("data=lsl is for evaluate.py. To train, record the stream to a file.")
     recipe, corruption = make_recipe(settings), make_corruption(settings)
     spec, experiment = settings.get("experiment"), None
     if spec and spec["name"] == "quality":
@@ -97,13 +99,11 @@ def _check_quality(settings: Settings, recipe: Recipe) -> None:
 
 def evaluate(settings: Settings) -> None:
     device = _set_up(settings)
-    checkpoint, corruption = Path(settings["checkpoint"]).expanduser(), make_corruption(settings)
-    checkpoint = checkpoint / "model.ckpt" if checkpoint.is_dir() else checkpoint
-    decoder = Decoder.load(checkpoint, device)
+    if settings["data"]["name"] == "lsl":
+        return quick_import("cli.live").evaluate(settings, device)
+    checkpoint, corruption = checkpoint_path(settings), make_corruption(settings)
+    decoder = load_decoder(settings, device)
     _check_data_given(decoder)
-    positive = positive_class(decoder.classes, settings["positive"])
-    if calibrated := settings["calibration"]["root"] is not None:
-        decoder = decoder.calibrate(make_calibration(settings, decoder.front.windows))
     _describe(study := decoder.study(make_recordings(settings, decoder.front.windows)))
     cautions = _warn(
         reuse_cautions(study, decoder.training.get("fingerprints", []))
@@ -112,18 +112,12 @@ def evaluate(settings: Settings) -> None:
     )
     if settings["dry_run"]:
         return _name_flat_channels(study, decoder.front.windows)
-    out, summary = Path(settings["out"]).expanduser(), quick_import("cli.summary")
+    out = Path(settings["out"]).expanduser()
     with claim(out, settings["overwrite"], checkpoint, settings["data"].get("root")) as folder:
-        write_text(folder / "config.yaml", text := as_text(settings))
+        write_text(folder / "config.yaml", as_text(settings))
         cache = cache_folder(settings, "features")
         result = decoder.evaluate(study, corruption=corruption, cache=cache, progress=True)
-        result = replace(result, positive=positive)
-        notes = [summary.STORED_MODEL] if result.metrics else []
-        notes += summary.caveats(study, corruption, decoder.recentre)
-        if calibrated:
-            decoder.save(folder / "calibrated.ckpt")
-            notes.append(f"The model with this calibration is saved as {out / 'calibrated.ckpt'}.")
-        summary.finish(folder, result, study, notes, text, cautions)
+        finish(folder, settings, decoder, result, study, cautions)
     log.info("\nReport: %s", out / "report.html")
 
 

@@ -24,7 +24,8 @@ from dci_torch import __version__
 from dci_torch.errors import InputError
 
 _TEXT_OPTION = re.compile(
-    r"(out|checkpoint|positive|data\.root|calibration\.root|corrupt\.table|experiment\.tasks|data\.montage)=(?!['\"]|null$)(.+)"
+    r"(out|checkpoint|positive|data\.root|calibration\.root|corrupt\.table|experiment\.tasks"
+    r"|data\.(?:montage|stream|markers|outlet))=(?!['\"]|null$)(.+)"
 )
 
 
