@@ -36,6 +36,14 @@ def builtin_name(montage: str) -> str | None:
     return next((own for own in mne.channels.get_builtin_montages() if own.lower() == name), None)
 
 
+def montage_hint(recording: Path) -> str:
+    """A sentence on the table of channels in a recording's folder or the one above, if any."""
+    for folder in (recording.parent, recording.parent.parent):
+        if len(found := list(folder.glob("*.ced"))) == 1:
+            return f" The channels have no names: data.montage={found[0]} may give them."
+    return ""
+
+
 def _read_ced(path: Path) -> dict[str, np.ndarray]:
     """EEGLAB's table of channels. Its `Number` column gives their order, and the lines do not."""
     rows = cells.read_records(path)

@@ -1,8 +1,8 @@
 """A recording whose samples are read on demand, with its labels and its gaps."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from typing import Any, NamedTuple
 
 import mne
@@ -10,14 +10,13 @@ import numpy as np
 
 from dci_torch.data.acquisition import Acquisition
 from dci_torch.data.epochs import Epoch
+from dci_torch.data.labelling.marks import sort_marks
 from dci_torch.data.labelling.spans import Labelling, Labels
+from dci_torch.data.samples import Read, flat_ends, make_reader
 from dci_torch.data.scalp import standardise
-from dci_torch.data.source import GAP, ReadOptions, Source, Span
+from dci_torch.data.source import ReadOptions, Source, Span
 from dci_torch.data.units import Scale
-from dci_torch.errors import InputError
-
-_BREAK = re.compile(rf"{GAP}|(EDGE |BAD )?boundary|New Segment.*", re.IGNORECASE)
-_BRIEF_SECONDS = 0.1
+from dci_torch.errors import InputError, listing
 
 
 class Fault(NamedTuple):
@@ -44,16 +43,54 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    """Times are in seconds from the first sample."""
+    """One person's EEG with its labels. Make one with `from_mne` or `load_recordings`.
+
+    Times are in seconds from the first sample. A span is a tuple of start, stop and label.
+
+    Parameters
+    ----------
+    name, subject : str
+        The recording's name, unique within a study, and the person's.
+    channels : tuple of str
+        The EEG channels, by their standard names.
+    sfreq : float
+        The rate in Hz.
+    n_times : int
+        The number of samples.
+    read : callable
+        `read(start, stop)` gives those samples as (n_channels, stop - start) volts, NaN if absent.
+    identity : tuple or None
+        What identifies the samples, for the cache. A path stands for its file's content.
+    labels, bad, gaps, padding : tuple of Span
+        The states; what is not trained on; what no window crosses; the flat ends.
+    crop : (float, float) or None
+        The part that is used.
+    positions : mapping
+        Each channel's (3,) position in metres, where its name does not give it.
+    left_out, notes : tuple of str
+        The file's other channels, and remarks on how it was read.
+    faults : tuple of Fault
+        What a simulator has planted.
+    session : str
+        Empty if the study names none.
+    subject_named : bool
+        False if the subject is only inferred from a file's name.
+    names_in_file : mapping
+        The standard names to the file's own, such as T7 to `EEG T3-Ref`.
+    first_time : float
+        MNE's `raw.first_time`, which `raw.set_annotations` adds to onsets without a date.
+    scale, acquisition : Scale, Acquisition
+        The file's unit, and the reference and filters that its header names.
+    events, epochs : tuple of Span, tuple of Epoch
+        Where the `trials` come from. Epochs lie end to end among the samples; see `time_of`.
+    """
 
     name: str
     subject: str
     channels: tuple[str, ...]
     sfreq: float
     n_times: int
-    # (first sample, one past the last) -> (n_channels, n_times) in volts; NaN where there are none.
-    read: Callable[[int, int], np.ndarray] = field(repr=False)
-    # What identifies the samples, for the cache. A path stands for its file's content.
+    read: Read = field(repr=False)
     identity: tuple[object, ...] | None = field(default=None, repr=False)
     labels: tuple[Span, ...] = field(default=(), repr=False)
     bad: tuple[Span, ...] = ()
@@ -64,11 +101,9 @@ class Recording:
     left_out: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     faults: tuple[Fault, ...] = field(default=(), repr=False)
-    session: str = ""  # empty if the study names none
-    subject_named: bool = True  # False if the subject is only inferred from a file's name
-    # Our names to the file's own, such as T7 to `EEG T3-Ref`. Empty if there is no file.
+    session: str = ""
+    subject_named: bool = True
     names_in_file: Mapping[str, str] = field(default_factory=dict, repr=False)
-    # MNE's `raw.first_time`. `raw.set_annotations` adds it to onsets that have no `orig_time`.
     first_time: float = 0.0
     scale: Scale | None = field(default=None, repr=False)
     acquisition: Acquisition = field(default=Acquisition(), repr=False)
@@ -77,18 +112,20 @@ class Recording:
 
     @property
     def duration(self) -> float:
+        """The seconds that the samples last."""
         return self.n_times / self.sfreq
 
     @property
     def trials(self) -> list[Trial]:
-        """One for each epoch, else for each label, else for each known event; in time order."""
+        """One for each epoch, or else for each label and unlabelled event; in time order."""
         if self.epochs:
             spans = [(epoch.zero, *epoch.trial(self.sfreq)) for epoch in self.epochs]
             return [Trial(zero, a, b, self._label_of(a, b)) for zero, a, b in spans]
         moments = {event.start for event in self.events if event.stop == event.start}
+        unlabelled = [event for event in self.events if not event.label]
         return [
             Trial(start, start, None if start in moments else stop, label)
-            for start, stop, label in sorted(self.labels or self.events)
+            for start, stop, label in sorted([*self.labels, *unlabelled])
         ]
 
     def _label_of(self, start: float, stop: float) -> str:
@@ -115,9 +152,31 @@ class Recording:
         return np.array([e.time for e in self.epochs])[own] + (samples - firsts[own]) / self.sfreq
 
     def noting(self, note: str) -> "Recording":
+        """Add a remark on how the recording was read.
+
+        Parameters
+        ----------
+        note : str
+            A clause, which the log prints after the recording's name.
+
+        Returns
+        -------
+        Recording
+        """
         return replace(self, notes=(*self.notes, note))
 
     def name_in_file(self, channel: str) -> str:
+        """Spell a channel as the file does.
+
+        Parameters
+        ----------
+        channel : str
+            One of `channels`.
+
+        Returns
+        -------
+        str
+        """
         return self.names_in_file.get(channel, channel)
 
     @classmethod
@@ -130,22 +189,38 @@ class Recording:
         events: Mapping[Any, str] | None = None,
         session: str = "",
     ) -> "Recording":
-        """Wrap an MNE `Raw` or `Epochs`.
+        """Take the EEG of an MNE object as it is now. Samples that are on disk stay there.
 
-        `label` names the state of the whole recording. Without it the annotations, or the epochs'
-        event names, are the labels; `events` maps them to class names.
+        Parameters
+        ----------
+        instance : mne.io.Raw or mne.Epochs
+            Its annotations, or the epochs' event names, are the labels.
+        name, subject, session : str
+            The recording's name, unique within a study; the person's, by default the same; and
+            the session's.
+        label : str, optional
+            The state of the whole recording, in place of those labels.
+        events : mapping, optional
+            Descriptions or codes to class names. Other events are dropped.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> volts = np.random.default_rng(0).normal(0, 1e-5, (2, 1280))
+        >>> info = mne.create_info(["EEG T3-Ref", "ECG"], 128, "eeg")
+        >>> own = Recording.from_mne(mne.io.RawArray(volts, info, verbose=False), label="rest")
+        >>> own.channels, own.labels
+        (('T7',), (Span(start=0, stop=10.0, label='rest'),))
         """
-        if isinstance(instance, mne.BaseEpochs):
-            source = Source.from_epochs(instance)
-        elif isinstance(instance, mne.io.BaseRaw):
-            source = Source.from_raw(instance)
-        else:
-            raise InputError(f"{name}: {type(instance).__name__} is no MNE Raw or Epochs object.")
+        source = _source_of(instance, name)
         recording = cls.from_source(source, name, subject, ReadOptions(), Labelling(events=events))
         recording = replace(recording, session=str(session))
         if label is None:
             return recording
-        return replace(recording, labels=(Span(0, recording.duration, str(label)),))
+        return replace(recording, labels=(Span(0, recording.duration, str(label)),), events=())
 
     @classmethod
     def from_source(
@@ -156,28 +231,37 @@ class Recording:
         options: ReadOptions,
         labelling: Labelling | None,
     ) -> "Recording":
+        """Take the EEG that a reader has found.
+
+        Parameters
+        ----------
+        source : Source
+            The reader's result.
+        name, subject : str
+            As in `from_mne`.
+        options : ReadOptions
+            What the file may fail to say about itself.
+        labelling : Labelling or None
+            Where the labels come from; None for no labels.
+
+        Returns
+        -------
+        Recording
+        """
         raw, eeg = source.raw, standardise(source, name, options)
-        picks = [raw.ch_names.index(channel) for channel in eeg.names]
-        gain = np.where([old in raw.info["bads"] for old in eeg.names], np.nan, eeg.gains)[:, None]
-
-        def read(start: int, stop: int) -> np.ndarray:
-            try:
-                return raw.get_data(picks, start, stop, verbose="warning") * gain
-            except (OSError, ValueError, RuntimeError, IndexError, AssertionError) as error:
-                raise InputError(
-                    f"{name}: the samples after {start / sfreq:g} s cannot be read ({error}). "
-                    "Copy or export the file again."
-                ) from None
-
         sfreq, n_times = float(raw.info["sfreq"]), int(raw.n_times)
-        padding = _flat_ends(read, n_times, sfreq, name)
+        marks = sort_marks(source, eeg.names)
+        read = make_reader(raw, eeg, marks.dead, name)
+        padding = flat_ends(read, n_times, sfreq, name)
+        labels = labelling.find(source, marks, name) if labelling else Labels()
         notes = [*source.notes, *eeg.notes]
         if padding:
             notes.append("flat padding at the ends is left out")
-        if marked := [new for old, new in eeg.names.items() if old in raw.info["bads"]]:
-            notes.append(f"marked as bad and not used: {' '.join(marked)}")
-        gaps, bad, events = _sort_marks(source)
-        labels = labelling.find(source, events, name) if labelling else Labels()
+        if bads := [new for old, new in eeg.names.items() if old in raw.info["bads"]]:
+            notes.append(f"marked as bad and not used: {' '.join(bads)}")
+        if at_times := dict.fromkeys(span.label for span in marks.dead):
+            notes.append(f"marked as bad at times, and not used then: {listing(at_times)}")
+        identity = (*source.files, eeg.names, eeg.gains, bads, marks.dead, sfreq, options)
         return cls(
             name=name,
             subject=subject or name,
@@ -185,10 +269,10 @@ class Recording:
             sfreq=sfreq,
             n_times=n_times,
             read=read,
-            identity=(*source.files, eeg.names, gain, sfreq, options) if source.files else None,
+            identity=identity if source.files else None,
             labels=tuple(labels.spans),
-            bad=tuple(bad),
-            gaps=tuple(gaps),
+            bad=tuple(marks.bad),
+            gaps=tuple(marks.gaps),
             padding=padding,
             positions=eeg.positions,
             left_out=tuple(channel for channel in source.all_names if channel not in eeg.names),
@@ -198,44 +282,19 @@ class Recording:
             scale=eeg.scale,
             first_time=float(raw.first_time),
             acquisition=Acquisition.from_header(raw.info, eeg.names),
-            events=tuple(event._replace(label="") for event in labels.events),
+            events=tuple(labels.events),
             epochs=tuple(source.epochs),
         )
 
 
-def _sort_marks(source: Source) -> tuple[list[Span], list[Span], list[Span]]:
-    """The gaps, the bad spans and the events. Another file's events replace only the last."""
-    own, gaps, bad, events = source.annotations(), [], [], []
-    for index, mark in enumerate([*own, *(source.events or ())]):
-        if _BREAK.fullmatch(mark.label):
-            # EEGLAB's boundary lasts as long as the data that were cut out, which are not there.
-            gaps.append(mark if mark.label == GAP else mark._replace(stop=mark.start))
-        elif mark.label.lower().startswith("bad"):
-            bad.append(mark)
-        elif source.events is None or index >= len(own):
-            events.append(mark)
-    return list(dict.fromkeys(gaps)), list(dict.fromkeys(bad)), events
-
-
-def _flat_ends(
-    read: Callable[[int, int], np.ndarray], n_times: int, sfreq: float, name: str
-) -> tuple[Span, ...]:
-    """The stretches at both ends in which no channel moves: writers fill the last record so."""
-    block, brief = max(2, int(4 * sfreq)), min(int(_BRIEF_SECONDS * sfreq), n_times // 4)
-
-    def moves(first: int) -> np.ndarray:
-        """Where a block moves for more than a moment: padding may step between levels."""
-        first, stop = max(0, first - 2 * brief), min(n_times, first + block + 1)
-        found = first + np.flatnonzero(np.diff(np.nan_to_num(read(first, stop))).any(axis=0))
-        spells = np.split(found, np.flatnonzero(np.diff(found) > brief) + 1)
-        return np.concatenate(
-            [s for s in spells if len(s) and s[-1] - s[0] >= brief] or [found[:0]]
-        )
-
-    firsts = range(0, n_times, block)
-    begin = next((int(found[0]) for found in map(moves, firsts) if len(found)), None)
-    if begin is None:
-        raise InputError(f"{name}: every channel is flat, empty or marked bad. Check the export.")
-    end = next(int(found[-1]) + 1 for found in map(moves, reversed(firsts)) if len(found))
-    ends = (Span(0, (begin + 1) / sfreq), Span(end / sfreq, n_times / sfreq))
-    return tuple(span for span in ends if (span.stop - span.start) * sfreq > 3)
+def _source_of(instance: Any, name: str) -> Source:
+    if isinstance(instance, mne.BaseEpochs):
+        return Source.from_epochs(instance)
+    if isinstance(instance, mne.io.BaseRaw):
+        return Source.from_raw(instance)
+    advice = "Give one at a time."
+    if isinstance(instance, str | PathLike):
+        advice = "load_recordings(path) opens files."
+    elif isinstance(instance, np.ndarray):
+        advice = "Wrap it in mne.io.RawArray, or give trials to EEGClassifier."
+    raise InputError(f"{name}: {type(instance).__name__} is no MNE Raw or Epochs object. {advice}")

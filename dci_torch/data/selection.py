@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from pathlib import PurePosixPath
+from os import PathLike
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,16 @@ def as_list(value: Any) -> list[Any] | None:
     if value is None:
         return None
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def as_path(value: Any) -> Path:
+    """A path as a user gives it, or the call that takes what was given in its place."""
+    if isinstance(value, str | PathLike):
+        return Path(value).expanduser()
+    raise InputError(
+        f"A path is needed, and this is a {type(value).__name__}. Recording.from_mne takes Raw and "
+        "Epochs, EEGClassifier takes arrays, and load_recordings a folder or a manifest of files."
+    )
 
 
 def pick(option: str, known: Sequence[str], wanted: Names) -> list[str]:

@@ -15,6 +15,10 @@ from dci_torch.data.epochs import Epoch, true_firsts
 from dci_torch.errors import InputError, check_choice, check_number
 
 GAP = "BAD_ACQ_SKIP"
+# As in EDF+, `BAD@@C3` is a mark of that channel alone.
+OF_CHANNEL = "@@"
+# Some formats give every marker the length of one sample.
+_MOMENT_SAMPLES = 1.5
 EEG_KINDS = ("eeg", *INTRACRANIAL)
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 LOWEST_RATE, HIGHEST_RATE = 32, 50_000
@@ -185,14 +189,31 @@ class Source:
         return replace(cls.from_trials(data, epochs.info, labels, epochs.tmin, firsts), typed=True)
 
     def annotations(self) -> list[Span]:
-        marks = self.raw.annotations
-        onsets = marks.onset - self.raw.first_time
-        return [
-            Span(float(onset), float(onset + duration), str(description))
-            for onset, duration, description in zip(
-                onsets, marks.duration, marks.description, strict=True
-            )
-        ]
+        return spans_of(self.raw.annotations, -self.raw.first_time)
+
+    def is_moment(self, mark: Span) -> bool:
+        return not (mark.stop - mark.start) * self.raw.info["sfreq"] > _MOMENT_SAMPLES
+
+
+def is_bad(label: str) -> bool:
+    return label.lower().startswith("bad")
+
+
+def of_channels(mark: Span, channels: Sequence[str]) -> list[Span]:
+    """A bad mark of some channels gives a span for each. Any other mark holds for all."""
+    if not (channels and is_bad(mark.label)):
+        return [mark]
+    return [mark._replace(label=f"{mark.label}{OF_CHANNEL}{channel}") for channel in channels]
+
+
+def spans_of(marks: mne.Annotations, shift: float) -> list[Span]:
+    """Annotations, `shift` seconds later."""
+    spans = []
+    for mark in marks:
+        start, label = float(mark["onset"] + shift), str(mark["description"])
+        span = Span(start, start + float(mark["duration"]), label)
+        spans += of_channels(span, mark.get("ch_names", ()))
+    return spans
 
 
 def unit_name(text: str) -> str | None:

@@ -9,7 +9,7 @@ from dci_torch.data.labelling.spans import Labelling
 from dci_torch.data.loading.bids import is_bids
 from dci_torch.data.loading.files import load_bids, load_files
 from dci_torch.data.recording import Recording
-from dci_torch.data.selection import Names, as_list, keep_channels
+from dci_torch.data.selection import Names, as_list, as_path, keep_channels
 from dci_torch.data.source import ReadOptions
 from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError, check_flag, listing
@@ -30,13 +30,37 @@ def load_recordings(
     windows: Windowing | None = None,
     **options: Any,
 ) -> list[Recording]:
-    """Open a manifest, one recording, a folder or a BIDS data set. Samples are read on demand.
+    """Open a study's files. Their samples are read on demand.
 
-    The options are those of `data=files`, such as `events`, `sfreq`, `unit`, `rename` and
-    `montage`, and `task` for BIDS. With `windows`, a file too short for one is reported at once,
-    or left out if `skip_short` is set.
+    Parameters
+    ----------
+    path : str or Path
+        A manifest, one recording, a folder or a BIDS data set.
+    classes, subjects, sessions, channels : list, optional
+        Keep only these. A number also finds the subject `S001`.
+    exclude : list of str, optional
+        Patterns of files or folders to leave out.
+    task : str or list of str, optional
+        The tasks of a BIDS data set.
+    skip_short : bool
+        Leave out the files in which no window fits.
+    windows : Windowing, optional
+        Report such files at once. With its `trials`, a manifest's rows may overlap.
+    **options
+        The other options of `data=files`, such as `events`, `labels`, `sfreq`, `unit`, `rename`
+        and `montage`.
+
+    Returns
+    -------
+    list of Recording
+
+    Examples
+    --------
+    >>> load_recordings("study/", events={"T1": "left", "T2": "right"})  # doctest: +SKIP
     """
-    root, channels = Path(path).expanduser(), as_list(channels)
+    root, channels = as_path(path), as_list(channels)
+    if not isinstance(windows, Windowing | None):
+        raise InputError(f"windows={windows} is no Windowing. Give Windowing(length=5, step=2).")
     check_flag("data.skip_short", skip_short)
     windows = windows or (Windowing() if skip_short else None)
     options["channels"] = tuple(channels or ())

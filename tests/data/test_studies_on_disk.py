@@ -115,7 +115,10 @@ def test_a_short_file_is_skipped_only_on_request(tmp_path):
     with pytest.raises(InputError, match=r"brief.fif.*data.skip_short"):
         load_recordings(tmp_path, windows=Windowing())
     (own,) = load_recordings(tmp_path, skip_short=True)
-    assert own.name == "a.npz" and "too short for a window: brief.fif" in own.notes[0]
+    assert (
+        own.name == "a.npz"
+        and "too short for a window, and are left out: brief.fif" in own.notes[0]
+    )
 
 
 def test_identical_errors_are_one_line(tmp_path):

@@ -1,7 +1,9 @@
 """Labelled spans from annotations, a stimulus channel, a label column or button presses."""
 
 import re
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dci_torch.data.labelling.marks import Marks
 from dci_torch.data.labelling.triggers import SHORTEST_STATE, trigger_events
 from dci_torch.data.source import Source, Span
 from dci_torch.data.tables.text import plain_code
@@ -29,12 +32,16 @@ _ENDING = re.compile(r"(?i)(?<![a-z])(end|stop|pause|break|finish)")
 # BrainVision writes the code 1 as `Stimulus/S  1`, Neuroscan a press as `KeyPad Response 1`.
 _STIMULUS = re.compile(r"^(Stimulus/)?S\s*(?=\d+$)")
 _RESPONSE = re.compile(r"^(Response/R|R\s|Key\w+ Response)\s*(?=\d+$)")
-# Some formats give every marker the length of one sample.
-_MOMENT_SAMPLES = 1.5
+# Annotations that recur are taken for stimuli; rarer ones are remarks.
+_FEWEST_REPEATS = 5
+_SAME_MOMENT = 1e-3  # seconds: FIF rounds onsets to float32
 
 
 class Labels(NamedTuple):
-    """The labelled spans, and the events that they come from, with only their own durations."""
+    """The labelled spans, and the events that they come from, with only their own durations.
+
+    An event's label is empty if it is known to be a trial, and its class is not.
+    """
 
     spans: Sequence[Span] = ()
     events: Sequence[Span] = ()
@@ -76,15 +83,14 @@ class Labelling:
         """The class of a label that stands for a whole file; empty if `events` drops it."""
         return self._classes.get(label, "") if self.events else label
 
-    def find(self, source: Source, annotations: Sequence[Span], name: str) -> Labels:
-        """The labels of a source. `annotations` are those that mark no gap and no bad span."""
+    def find(self, source: Source, marks: Marks, name: str) -> Labels:
+        """The labels of a source, whose annotations are `marks`."""
         if self.labels in OUTSIDE:
             return Labels()
         if self.labels == "none":
             with suppress(InputError):  # trials are cut alike with and without labels
-                return Labels(
-                    (), replace(self, labels="auto").find(source, annotations, name).events
-                )
+                found = replace(self, labels="auto").find(source, marks, name)
+                return Labels(events=[event._replace(label="") for event in found.events])
             return Labels()
         # In BIDS the label column is one of events.tsv.
         from_column = self.labels == "column" and source.events is None
@@ -92,25 +98,37 @@ class Labelling:
             spans = _labelled(self._classify(source.labels, source), name, "label column")
             return Labels(spans, spans)
         if self.labels == "auto" and not self.events:
-            marks = self._classify(annotations, source)
-            states = [mark._replace(label=label) for mark, label in marks if label]
-            spans = [span for span in states if span.stop - span.start >= SHORTEST_STATE]
-            return Labels(spans, spans)
-        return self._from_events(source, annotations, name)
+            return self._from_states(source, marks.events)
+        return self._from_events(source, marks, name)
 
-    def _from_events(self, source: Source, annotations: Sequence[Span], name: str) -> Labels:
-        marks = self._classify([] if self.labels == "stim" else annotations, source)
-        if self.labels != "annotations" and not any(label for _, label in marks):
-            marks += self._classify(trigger_events(source, self._classes), source)
-        events = sorted(_labelled(marks, name, "events"))
+    def _from_states(self, source: Source, annotations: Sequence[Span]) -> Labels:
+        """Annotations that last are states. Without any, recurring ones are unlabelled trials."""
+        named = [
+            mark._replace(label=own) for mark, own in self._classify(annotations, source) if own
+        ]
+        if states := [span for span in named if span.stop - span.start >= SHORTEST_STATE]:
+            return Labels(states, states)
+        counts = Counter(span.label for span in named)
+        onsets = [span.start for span in named if counts[span.label] >= _FEWEST_REPEATS]
+        return Labels(events=[Span(onset, onset) for onset in onsets])
+
+    def _from_events(self, source: Source, marks: Marks, name: str) -> Labels:
+        found = self._classify([] if self.labels == "stim" else marks.events, source)
+        if self.labels != "annotations" and not any(label for _, label in found):
+            found += self._classify(trigger_events(source, self._classes), source)
+        events = sorted(_labelled(found, name, "events"))
+        ends = [*marks.joins, np.inf]
+
+        def end_of_run(event: Span) -> float:
+            return min(ends[bisect_right(ends, event.start + _SAME_MOMENT)], source.duration)
+
         if self.labels == "presses":
-            return Labels(_held_presses(events, source.duration, self.silence))
-        if self.event_duration:
-            spans = [e._replace(stop=e.start + self.event_duration) for e in events]
+            return Labels(_held_presses(events, end_of_run, self.silence))
+        if seconds := self.event_duration:
+            spans = [e._replace(stop=min(e.start + seconds, end_of_run(e))) for e in events]
             return Labels(spans, spans)
-        moment = _MOMENT_SAMPLES / source.raw.info["sfreq"]
-        events = [e if e.stop - e.start > moment else e._replace(stop=e.start) for e in events]
-        return _until_the_next(events, _state_changes(marks), source)
+        events = [e._replace(stop=e.start) if source.is_moment(e) else e for e in events]
+        return _until_the_next(events, _state_changes(found), end_of_run)
 
     def _classify(self, marks: Sequence[Span], source: Source) -> list[tuple[Span, str | None]]:
         """Each mark with its class: None if it has none, and empty if it is to be ignored."""
@@ -160,16 +178,18 @@ def _state_changes(marks: Sequence[tuple[Span, str | None]]) -> list[tuple[Span,
 
 
 def _until_the_next(
-    events: Sequence[Span], changes: Sequence[tuple[Span, str | None]], source: Source
+    events: Sequence[Span],
+    changes: Sequence[tuple[Span, str | None]],
+    end_of_run: Callable[[Span], float],
 ) -> Labels:
-    """Let the events that have no duration last until the next change of state."""
+    """Let the events that have no duration last until the next change of state in their run."""
     onsets = np.array([*(mark.start for mark, _ in changes), np.inf])
     spans, strangers = [], set()
     for event in events:
         if event.stop == event.start:
             following = int(np.searchsorted(onsets, event.start, "right"))
-            event = event._replace(stop=min(source.duration, float(onsets[following])))
-            if following < len(changes) and not changes[following][1]:
+            event = event._replace(stop=min(end_of_run(event), float(onsets[following])))
+            if event.stop == onsets[following] and not changes[following][1]:
                 strangers.add(changes[following][0].label)
         spans.append(event)
     note = (
@@ -178,10 +198,12 @@ def _until_the_next(
     return Labels(spans, events, [note] if strangers else [])
 
 
-def _held_presses(presses: Sequence[Span], end: float, silence: float) -> list[Span]:
+def _held_presses(
+    presses: Sequence[Span], end_of_run: Callable[[Span], float], silence: float
+) -> list[Span]:
     spans = []
-    for press, following in zip(presses, [*(p.start for p in presses[1:]), end], strict=True):
-        asleep = press.start + silence
+    for press, later in zip(presses, [*(p.start for p in presses[1:]), np.inf], strict=True):
+        following, asleep = min(later, end_of_run(press)), press.start + silence
         spans.append(Span(press.start, min(following, asleep), press.label))
         if following > asleep:
             spans.append(Span(asleep, following, "sleep"))

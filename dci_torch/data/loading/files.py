@@ -23,6 +23,9 @@ from dci_torch.errors import InputError, listing, try_each
 
 
 class Cutter(Protocol):
+    @property
+    def trials(self) -> bool: ...
+
     def check(self, recording: Recording) -> None:
         """Raise `InputError` if no window fits."""
 
@@ -88,12 +91,12 @@ def load_rows(
     files = note_namesakes(_narrowed(try_each(_file_of, by_file.values()), subjects, sessions))
     # Once a manifest labels anything, an empty cell is no invitation to look into the file.
     given = labelling.labels in ("auto", *OUTSIDE) and any(row.label for row in rows)
-    short = []
+    short, trials = [], bool(windowing and windowing.trials)
 
     def load(file: Row) -> Recording:
         own = by_file[file.path.resolve()]
         inside = not given or (file.annotations and not any(row.label for row in own))
-        recording = open_recording(file, own, options, labelling if inside else None)
+        recording = open_recording(file, own, options, labelling if inside else None, trials)
         try:
             if windowing:
                 windowing.check(recording)
@@ -141,7 +144,7 @@ def _narrowed(files: Sequence[Row], subjects: Names, sessions: Names) -> list[Ro
 def _without(recordings: list[Recording], short: list[str]) -> list[Recording]:
     if not short:
         return recordings
-    note = f"skipped beside them, as too short for a window: {listing(short)}"
+    note = f"read. Other files are too short for a window, and are left out: {listing(short)}"
     if not (kept := [r.noting(note) for r in recordings if r.name not in short]):
         raise InputError("Every recording is too short for a window. Lower windows.length.")
     return kept

@@ -44,7 +44,8 @@ def folder_rows(
         skipped += sorted(label_files)
     if skipped:
         names = listing(path.relative_to(root).as_posix() for path in skipped)
-        rows = [row.noting(f"skipped beside them, as no recordings: {names}") for row in rows]
+        note = f"read. Other files in the folder are no recordings, and are ignored: {names}"
+        rows = [row.noting(note) for row in rows]
     return note_people_as_classes(spell_alike(rows))
 
 

@@ -13,9 +13,12 @@ from dci_torch.errors import InputError
 
 
 def open_recording(
-    file: Row, rows: Sequence[Row], options: ReadOptions, labelling: Labelling | None
+    file: Row, rows: Sequence[Row], options: ReadOptions, labelling: Labelling | None, trials: bool
 ) -> Recording:
-    """`file` holds what the `rows` agree on. Without `labelling`, they give the labels."""
+    """`file` holds what the `rows` agree on. Without `labelling`, they give the labels.
+
+    Rows that are `trials` may overlap, whatever their labels.
+    """
     source = open_source(file.path, options)
     source.notes += file.notes
     if labelling and labelling.labels not in ("none", "stim", "column", *OUTSIDE):
@@ -34,9 +37,16 @@ def open_recording(
         recording = recording.noting("ends before the manifest's stop")
     spans = sorted(Span(row.start or 0, min(row.stop or end, end), row.label) for row in rows)
     crop = (spans[0].start, max(span.stop for span in spans))
+    labels = tuple(span for span in spans if span.label)
+    timed = tuple(spans) if any(row.start is not None for row in rows) else ()
     if labelling:
-        return replace(recording, crop=crop)
-    return replace(recording, labels=_consistent(file.name, spans), crop=crop)
+        # One row only says which part of the file to use.
+        own = recording.labels or len(timed) < 2
+        events = recording.events if own else tuple(span._replace(label="") for span in timed)
+        return replace(recording, crop=crop, events=events)
+    if not trials:
+        _check_consistent(file.name, labels)
+    return replace(recording, labels=labels, crop=crop, events=timed)
 
 
 def _add_label_file(
@@ -61,15 +71,13 @@ def _add_label_file(
     return replace(labelling, labels="annotations") if labelling.labels == "auto" else labelling
 
 
-def _consistent(name: str, spans: Sequence[Span]) -> tuple[Span, ...]:
-    """The spans that have a label, if none contradicts another. `spans` are sorted."""
-    labels = tuple(span for span in spans if span.label)
+def _check_consistent(name: str, labels: Sequence[Span]) -> None:
+    """`labels` are sorted."""
     reach = Span(0, 0)
     for span in labels:
         if span.start < reach.stop - 1e-6 and span.label != reach.label:
             raise InputError(
                 f"{name}: at {span.start:g} s it is both `{reach.label}` and `{span.label}`. "
-                "Correct the rows' start and stop."
+                "Correct the rows' start and stop, or set windows.trials=true if they are trials."
             )
         reach = max(reach, span, key=lambda each: each.stop)
-    return labels

@@ -13,9 +13,9 @@ from dci_torch.data.labelling.spans import Labelling
 from dci_torch.data.loading.files import load_rows
 from dci_torch.data.loading.manifest import Row
 from dci_torch.data.recording import Recording
-from dci_torch.data.selection import Names, pick_subjects
+from dci_torch.data.selection import Names, as_list, as_path, pick_subjects
 from dci_torch.data.source import ReadOptions
-from dci_torch.errors import InputError
+from dci_torch.errors import InputError, check_number, listing
 from dci_torch.storage import user_cache
 
 log = logging.getLogger(__name__)
@@ -65,18 +65,43 @@ DATASETS = {
 
 def load_physionet(
     name: str,
-    root: Path | None = None,
+    root: str | Path | None = None,
     subjects: Names = None,
     seconds: float | None = None,
     mirror: str = PHYSIONET,
 ) -> list[Recording]:
-    """Load a data set, keeping the first `seconds` of each recording."""
+    """Open a public data set, downloading the files that are not at hand.
+
+    Parameters
+    ----------
+    name : {"eegbci_eyes", "eegbci_motor", "eegmat"}
+        The data set.
+    root : str or Path, optional
+        A folder that holds its files. By default they come from MNE's cache or from ours.
+    subjects : list of int or str, optional
+        Whom to load; by default all. A number also finds `S001`.
+    seconds : float, optional
+        Keep only so much of each recording's beginning.
+    mirror : str
+        The address to download from.
+
+    Returns
+    -------
+    list of Recording
+    """
+    if name not in list(DATASETS):
+        raise InputError(
+            f"load_physionet knows {listing(DATASETS)}, and not {name}. "
+            "load_recordings(path) opens your own files."
+        )
+    if seconds is not None:
+        check_number("data.seconds", seconds, 0.25)
     dataset = DATASETS[name]
-    wanted = pick_subjects(dataset.subjects, subjects)
+    wanted = pick_subjects(dataset.subjects, as_list(subjects))
     if root is None:
         rows = _cached_rows(dataset, wanted, seconds, mirror)
     else:
-        rows = dataset.rows(_folder_under(root, dataset.project), wanted, seconds)
+        rows = dataset.rows(_folder_under(as_path(root), dataset.project), wanted, seconds)
     if subjects is None:
         present = {row.subject for row in rows if row.path.exists()}
         if not present:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from dci_torch.data.readers import arrays, binary, edf, neuroscan, sidecars, tab
 from dci_torch.data.readers.damage import damaged
 from dci_torch.data.readers.lazy import LazyRaw
 from dci_torch.data.scalp import standardise
+from dci_torch.data.selection import as_list, as_path
 from dci_torch.data.source import EEG_KINDS, ReadOptions, Source
 from dci_torch.data.tables.text import TABLES, check_file
-from dci_torch.errors import InputError
+from dci_torch.errors import InputError, listing
 
 log = logging.getLogger(__name__)
 
@@ -122,17 +124,43 @@ def open_source(path: Path, options: ReadOptions) -> Source:
 
 
 def read_recording(path: str | Path, sfreq: float | None = None, **options: Any) -> mne.io.BaseRaw:
-    """Load a file as an MNE `Raw`: EEG channels only, with standard names, in volts.
+    """Load one file's EEG for use with MNE. `load_recordings` opens studies for training.
 
-    `sfreq` is the rate of a table or array that has none. The other options are those of
-    `ReadOptions`. A label column becomes annotations, and a gap becomes annotated NaN samples.
+    Parameters
+    ----------
+    path : str or Path
+        A recording in any of the known formats.
+    sfreq : float, optional
+        The rate in Hz of a table or array that has none.
+    **options
+        What else a file may fail to say: `unit`, `rename`, `montage`, `channels`, `label_column`,
+        `encoding`, `axes`, `stream` and `cnt_bits`, as for `data=files`.
+
+    Returns
+    -------
+    mne.io.Raw
+        The EEG channels, with standard names, in volts. A label column becomes annotations, and
+        a gap annotated NaN samples. Epochs lie end to end.
+
+    Examples
+    --------
+    >>> read_recording("emotiv.csv", sfreq=128).plot()  # doctest: +SKIP
     """
+    path = as_path(path)
+    if unknown := sorted(options.keys() - {field.name for field in fields(ReadOptions)}):
+        raise InputError(
+            f"read_recording has no option {listing(unknown)}. Check its spelling; "
+            "load_recordings takes those about labels and studies."
+        )
+    if path.is_dir() and not format_of(path):
+        raise InputError(f"{path}: this is a folder. load_recordings(folder) opens its recordings.")
+    options["channels"] = as_list(options.get("channels")) or ()
     settings = ReadOptions(sfreq=sfreq, **options)
-    source = open_source(Path(path), settings)
+    source = open_source(path, settings)
     eeg = standardise(source, str(path), settings)
     for note in (*source.notes, *eeg.notes):
         log.info("%s: %s.", path, note)
-    with reading(Path(path)):
+    with reading(path):
         raw = _loaded(source.raw.pick(list(eeg.names)))
         kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
         rescued = [name for name, kind in kinds if kind not in EEG_KINDS]

@@ -10,6 +10,7 @@ import numpy as np
 import pymatreader
 
 from dci_torch.data.labelling.triggers import runs_of
+from dci_torch.data.montages import montage_hint
 from dci_torch.data.readers.axes import arrange
 from dci_torch.data.source import (
     ReadOptions,
@@ -77,7 +78,10 @@ def _from_arrays(path: Path, arrays: Mapping[str, Any], options: ReadOptions) ->
         )
     sfreq = options.sfreq if found["sfreq"] is None else float(found["sfreq"].item())
     if sfreq is None:
-        raise InputError(f"{path}: it gives no sampling rate. Add `sfreq`, or set data.sfreq.")
+        hint = montage_hint(path) if found["names"] is None and not options.montage else ""
+        raise InputError(
+            f"{path}: it gives no sampling rate. Add `sfreq`, or set data.sfreq.{hint}"
+        )
     names = None if found["names"] is None else _texts(found["names"])
     labels = [] if found["labels"] is None else _texts(found["labels"])
     counts = {"channels": len(names)} if names else {}

@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import mne
+import numpy as np
 
 from dci_torch.data.channels import is_standard_cap, standard_name
-from dci_torch.data.source import EEG_KINDS, ReadOptions, Source, Span, unit_name
+from dci_torch.data.source import EEG_KINDS, ReadOptions, Source, Span, of_channels, unit_name
 from dci_torch.data.tables import cells
 from dci_torch.errors import InputError, listing
 
@@ -92,7 +93,9 @@ def _describe_channels(source: Source, channels: list[Record], options: ReadOpti
 def _take_events(source: Source, table: Path, options: ReadOptions) -> None:
     """`trial_type` names an event. `data.events` may also name its `value`."""
     listed = _records(table, "onset", options)
-    if len(rows := [row for row in listed if row["onset"]]) < len(listed):
+    if len(rows := [row for row in listed if row["onset"].lower() not in ("", "nan")]) < len(
+        listed
+    ):
         source.notes.append(
             f"rows of events.tsv without an onset are skipped ({len(listed) - len(rows)})"
         )
@@ -103,13 +106,18 @@ def _take_events(source: Source, table: Path, options: ReadOptions) -> None:
     source.events = []
     for row in rows:
         try:
-            onset, duration = float(row["onset"]), float(row.get("duration") or 0)
+            onset, duration = (
+                float(row["onset"]),
+                float(np.nan_to_num(float(row.get("duration") or 0))),
+            )
         except ValueError:
             raise InputError(
                 f"{table}: `{row['onset']}` or `{row.get('duration')}` is no time. Give seconds."
             ) from None
         if label := next(filter(None, map(row.get, columns)), ""):
-            source.events.append(span := Span(onset, onset + duration, label))
+            span = Span(onset, onset + duration, label)
+            channels = re.findall(r"[^,;|]+", row.get("channel", ""))
+            source.events += of_channels(span, [channel.strip() for channel in channels])
             if value := row.get("value"):
                 source.aliases[span] = (f"{label}/{value}", value)
 

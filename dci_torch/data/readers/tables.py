@@ -10,6 +10,7 @@ import pandas as pd
 
 from dci_torch.data.channels import UNIT_SUFFIX, names_electrode
 from dci_torch.data.labelling.triggers import as_event, runs_of
+from dci_torch.data.montages import montage_hint
 from dci_torch.data.readers import clock
 from dci_torch.data.readers.layout import MISSING, Layout, find_layout
 from dci_torch.data.source import (
@@ -198,7 +199,10 @@ def _timing(
         )
     sfreq = declared or measured
     if not sfreq:
-        raise InputError(f"{path}: no header or timestamps give its rate. Set data.sfreq, in Hz.")
+        hint = montage_hint(path) if layout.names[0].isdigit() and not options.montage else ""
+        raise InputError(
+            f"{path}: no header or timestamps give its rate. Set data.sfreq, in Hz.{hint}"
+        )
     notes = [] if declared else [f"its timestamps give {sfreq:g} Hz"]
     if lost.any():
         notes.append(f"{np.count_nonzero(lost)} gaps in time, {lost.sum() / sfreq:.3g} s in all")
