@@ -21,7 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from dci_torch import __version__
-from dci_torch.errors import InputError
+from dci_torch.errors import InputError, listing
 
 _TEXT_OPTION = re.compile(
     r"(out|checkpoint|positive|data\.root|calibration\.root|corrupt\.table|experiment\.tasks"
@@ -78,8 +78,12 @@ def _launch(program: str) -> None:
     sweeping = bool({"-m", "--multirun"} & set(sys.argv))
     sys.argv[1:] = [_quote_text(argument, sweeping) for argument in _with_data(sys.argv[1:])]
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Lightning would carry on
+
+    def job(config: DictConfig) -> None:
+        _job(program, config)
+
     try:
-        hydra.main(str(config_folder()), program, version_base="1.3")(_job)()
+        hydra.main(str(config_folder()), program, version_base="1.3")(job)()
     except KeyboardInterrupt:
         sys.exit("Interrupted.")
 
@@ -115,18 +119,19 @@ def _quote_text(argument: str, sweeping: bool) -> str:
     return "{}='{}'".format(match[1], match[2].rstrip("\\").replace("'", "\\'"))
 
 
-def _job(config: DictConfig) -> None:
+def _job(program: str, config: DictConfig) -> None:
     run = HydraConfig.get()
     sweeping, out = run.mode == RunMode.MULTIRUN, Path(run.runtime.output_dir)
     _speak_plainly()
     problem = None
     try:
+        _check_complete(config, program, str(run.job.config_name))
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         settings["out"] = str(out if sweeping else settings["out"])
         settings["threads"] = settings["threads"] or _threads(run.launcher if sweeping else {})
         if settings.get("reuse") == "auto":
             settings["reuse"] = sweeping
-        getattr(quick_import("cli.jobs"), str(run.job.config_name))(settings)
+        getattr(quick_import("cli.jobs"), program)(settings)
     except OmegaConfBaseException as error:
         missing = "Missing mandatory" in str(error)
         problem = f"{error.full_key} is needed. Add {error.full_key}=..." if missing else str(error)
@@ -144,6 +149,19 @@ def _job(config: DictConfig) -> None:
         import_module("dci_torch.storage").write_text(out / "job.json", json.dumps(record))
     elif problem:
         sys.exit(1)
+
+
+def _check_complete(config: DictConfig, program: str, name: str) -> None:
+    """A config given by `--config-name` must have all that the program's own has."""
+    files = (config_folder() / f"{part}.yaml" for part in ("common", program))
+    own: Any = OmegaConf.merge(*map(OmegaConf.load, files))
+    groups = [entry for entry in own.defaults if not isinstance(entry, str)]
+    chosen = [group for entry in groups for group in entry if entry[group] and "hydra" not in group]
+    if missing := [k for k in (*own, *chosen) if k not in ("defaults", "hydra", *config)]:
+        raise InputError(
+            f"The config `{name}` lacks {listing(missing, 6)}. "
+            f"Begin a config of your own with `defaults: [{program}, _self_]`."
+        )
 
 
 def _threads(launcher: Any) -> int | None:

@@ -241,5 +241,5 @@ def check_loadable(name: str, n_values: float) -> None:
     if n_values > MOST_VALUES:
         raise InputError(
             f"{name}: about {n_values:.2g} values, and this format is loaded whole, up to "
-            f"{MOST_VALUES:.2g}. Convert it to EDF or FIF, which are read piece by piece."
+            f"{MOST_VALUES:.2g}. Split it, or save it unpacked as EDF or a raw FIF file."
         )

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import mne
 
-from dci_torch.data.readers import reading
 from dci_torch.data.readers.edf_header import holds_no_signal, read_header
+from dci_torch.data.readers.errors import reading
 from dci_torch.data.source import Source, Span, spans_of
 from dci_torch.data.tables import cells, text
 from dci_torch.errors import InputError, listing

@@ -10,9 +10,9 @@ from dci_torch.data.loading.people import note_people_as_classes, spell_alike
 from dci_torch.data.readers import format_of
 from dci_torch.data.readers.binary import NO_RECORDING
 from dci_torch.data.readers.edf_header import holds_no_signal
-from dci_torch.data.readers.layout import holds_samples
 from dci_torch.data.selection import Names, is_excluded
 from dci_torch.data.source import ReadOptions
+from dci_torch.data.tables.layout import holds_samples
 from dci_torch.data.tables.text import TABLES
 from dci_torch.errors import InputError, listing
 

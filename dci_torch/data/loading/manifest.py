@@ -85,7 +85,7 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
     columns = _check_header(path, table[0][1])
     rows = try_each(
         lambda line: _read_row(path, line[0], columns, line[1], delimiter),
-        [line for line in table[1:] if not _is_remark(line[1])],
+        [line for line in table[1:] if not _is_remark(line[1], columns)],
     )
     if not rows:
         raise InputError(f"{path}: the manifest lists no recording. Add a row for each file.")
@@ -95,9 +95,10 @@ def read_manifest(path: Path, encoding: str | None = None) -> list[Row]:
     return rows
 
 
-def _is_remark(cells: list[str]) -> bool:
-    """A comment, or a row of units under the header."""
-    return cells[0].startswith("# ") or all(text.OTHER_UNIT.fullmatch(c) for c in cells if c)
+def _is_remark(cells: list[str], columns: list[str]) -> bool:
+    """A comment, a row of units under the header, or a stray cell beside the table."""
+    under_header = [cell for cell, column in zip(cells, columns, strict=False) if cell and column]
+    return cells[0].startswith("# ") or all(map(text.OTHER_UNIT.fullmatch, under_header))
 
 
 def _check_header(path: Path, cells: list[str]) -> list[str]:

@@ -1,10 +1,7 @@
 """One door to every file format."""
 
 import logging
-import re
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,8 +10,18 @@ import mne
 import numpy as np
 
 from dci_torch.data.channels import find_channels, locate
-from dci_torch.data.readers import arrays, binary, edf, neuroscan, sidecars, tables, vendors, xdf
-from dci_torch.data.readers.damage import damaged
+from dci_torch.data.readers import (
+    arrays,
+    binary,
+    edf,
+    matlab,
+    neuroscan,
+    sidecars,
+    tables,
+    vendors,
+    xdf,
+)
+from dci_torch.data.readers.errors import reading
 from dci_torch.data.readers.lazy import LazyRaw
 from dci_torch.data.scalp import standardise
 from dci_torch.data.selection import as_list, as_path
@@ -39,16 +46,10 @@ READERS: dict[str, Callable[[Path, ReadOptions], Source]] = {
     ".mff": vendors.read_mff,
     ".xdf": xdf.read_xdf,
     ".npz": arrays.read_npz,
-    ".mat": arrays.read_mat,
+    ".mat": matlab.read_mat,
     **dict.fromkeys(TABLES, tables.read_table),
 }
 _COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dpa": ".cdt", ".21e": ".eeg"}
-# MNE's warnings about what is not used here, or is dealt with. All others become notes.
-_HARMLESS = re.compile(
-    r"(?i)naming conventions|names are not unique|(high|low)pass|meas(urement)?.date|patient"
-    r"|head radius|fiducial|multiple events|'boundary' events|expanding outside|coordinate"
-    r"|not setting position|unit for channel|complex objects|preload|software filter"
-)
 
 
 def format_of(path: Path) -> str | None:
@@ -61,41 +62,6 @@ def format_of(path: Path) -> str | None:
         with path.open("rb") as file:
             return suffix if file.read(16).startswith(vendors.NIHON_KOHDEN_SIGNATURES) else None
     return suffix
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[list[str]]:
-    """Turn whatever a library raises into one short message, and its warnings into notes."""
-    notes: list[str] = []
-    # MNE warns only at this log level, and may print the warning too.
-    with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging("warning"):
-        warnings.simplefilter("always")
-        try:
-            yield notes
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:
-            raise _refusal(path, error) from None
-    told = [" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning]
-    if any("Invalid tag" in message for message in told):
-        raise damaged(path, "it ends in the middle of a record")
-    kept = (message for message in dict.fromkeys(told) if not _HARMLESS.search(message))
-    notes += [f"MNE warns: {message.removesuffix('.')}" for message in kept]
-
-
-def _refusal(path: Path, error: Exception) -> InputError:
-    cause = " ".join(str(error).split())[:160] or type(error).__name__
-    if isinstance(error, ImportError):
-        return InputError(f"{path}: its reader is not installed ({cause}). Reinstall dci-torch.")
-    if isinstance(error, FileNotFoundError) and error.filename:
-        missing = Path(error.filename).name
-        return InputError(f"{path}: its companion file {missing} is missing. Put it beside it.")
-    if isinstance(error, OSError):
-        return InputError(f"{path}: {cause}. Check that it and its companion files open.")
-    return InputError(
-        f"{path}: cannot be read as {path.suffix} ({cause}). It is damaged, or of a kind that the "
-        "reader does not know. Copy it again, or export it as EDF."
-    )
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:

@@ -8,8 +8,10 @@ import mne
 import numpy as np
 import pymatreader
 
-from dci_torch.data.readers.damage import truncated
-from dci_torch.data.source import VOLTS, ReadOptions, Source, Stored, check_loadable
+from dci_torch.data.packing import measure
+from dci_torch.data.readers.errors import truncated
+from dci_torch.data.readers.matlab import check_mat_size
+from dci_torch.data.source import MOST_VALUES, VOLTS, ReadOptions, Source, Stored, check_loadable
 from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError
 
@@ -59,7 +61,7 @@ def read_brainvision(path: Path, options: ReadOptions) -> Source:
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Source:
-    check_loadable(str(path), path.stat().st_size / 4)
+    check_mat_size(path)
     try:
         raw = mne.io.read_raw_eeglab(path)
     except TypeError as error:
@@ -91,12 +93,19 @@ def _each(cell: Any) -> list[Any]:
     return list(cell) if np.ndim(np.array(cell, object)) else [cell]
 
 
+def _check_fif_size(path: Path) -> None:
+    check_loadable(str(path), measure(path, lambda piece: len(piece) / 4, MOST_VALUES))
+
+
 def read_fif(path: Path, options: ReadOptions) -> Source:
     """A file's content says whether it holds epochs, whatever its name."""
+    if path.suffix.lower() == ".gz":  # every read unpacks it from the start
+        _check_fif_size(path)
     try:
         return Source(mne.io.read_raw_fif(path), typed=True)
     except ValueError:
         if (holds := mne.what(path)) == "epochs":
+            _check_fif_size(path)
             return Source.from_epochs(mne.read_epochs(path))
         if holds in ("raw", "unknown") and not NO_RECORDING.fullmatch(path.name):
             raise

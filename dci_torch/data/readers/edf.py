@@ -9,8 +9,8 @@ import numpy as np
 
 from dci_torch.data.channels import names_electrode
 from dci_torch.data.labelling.triggers import TRIGGER_NAME
-from dci_torch.data.readers.damage import damaged
 from dci_torch.data.readers.edf_header import Header, Signal, read_header
+from dci_torch.data.readers.errors import damaged
 from dci_torch.data.readers.lazy import Stretch, at_one_rate, with_pauses
 from dci_torch.data.scalp import no_eeg
 from dci_torch.data.source import LOWEST_RATE, ReadOptions, Source, Stored, check_size, unit_name

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dci_torch.data.readers.damage import damaged, truncated
+from dci_torch.data.readers.errors import damaged, truncated
 from dci_torch.data.source import MOST_CHANNELS, Span
 from dci_torch.errors import InputError
 

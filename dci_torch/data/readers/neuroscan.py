@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from dci_torch.data.readers.damage import damaged, truncated
+from dci_torch.data.readers.errors import damaged, truncated
 from dci_torch.data.readers.vendors import read_ant
 from dci_torch.data.source import ReadOptions, Source, check_size
 from dci_torch.errors import InputError

@@ -11,11 +11,8 @@ import pandas as pd
 from dci_torch.data.channels import UNIT_SUFFIX, names_electrode
 from dci_torch.data.labelling.triggers import as_event, runs_of
 from dci_torch.data.montages import montage_hint
-from dci_torch.data.readers import clock
-from dci_torch.data.readers.layout import MISSING, Layout, find_layout
 from dci_torch.data.source import (
     GAP,
-    MOST_VALUES,
     ReadOptions,
     Source,
     Stored,
@@ -23,20 +20,18 @@ from dci_torch.data.source import (
     check_size,
     unit_name,
 )
-from dci_torch.data.tables.text import open_text, plain_code, tidy, unpacked_size
+from dci_torch.data.tables import clock
+from dci_torch.data.tables.layout import MISSING, Layout, find_layout
+from dci_torch.data.tables.text import open_text, plain_code, tidy
 from dci_torch.errors import InputError, listing
 
 _TIME = re.compile(r"(?i)(date[ _]?)?time[ _]?(stamps?|s)?([\W_].*)?|(t|sec(ond)?s|ms)([ _(\[].*)?")
 _LABEL = re.compile(r"(?i)labels?|class|state|condition|target|stage|y|eye_?detection")
 _MARKER = re.compile(r"(?i)marker( channel|valueint|0)?|events?|trigger|stim")
-_BYTES_PER_VALUE = 6
 _FEWEST_ROWS, _MOST_CODES = 16, 32
 
 
 def read_table(path: Path, options: ReadOptions) -> Source:
-    check_loadable(
-        str(path), unpacked_size(path, MOST_VALUES * _BYTES_PER_VALUE) / _BYTES_PER_VALUE
-    )
     layout = find_layout(path, options.encoding)
     names = layout.names
     label = _label_column(path, names, options.label_column)
@@ -127,6 +122,8 @@ def _load(
                 low_memory=False,
             )
     except pd.errors.ParserError as error:
+        if "out of memory" in str(error):
+            raise MemoryError from None
         line = re.search(r"line (\d+)", str(error))
         where = f", line {layout.lines_above + int(line[1])}" if line else ""
         raise InputError(

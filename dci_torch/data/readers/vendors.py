@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from dci_torch.data.readers.lazy import LazyRaw, Stretch, with_pauses
-from dci_torch.data.source import GAP, ReadOptions, Source
+from dci_torch.data.source import GAP, ReadOptions, Source, check_loadable
 
 NIHON_KOHDEN_SIGNATURES = (b"EEG-", b"QI-403", b"DAE-")
 # Curry notes each return of the trigger line to rest as an event with this code.
@@ -21,6 +21,7 @@ def read_ant(path: Path, options: ReadOptions) -> Source:
 
 
 def read_curry(path: Path, options: ReadOptions) -> Source:
+    check_loadable(str(path), path.stat().st_size / 4)  # MNE loads it whole to read the header
     raw = mne.io.read_raw_curry(path)
     raw.annotations.delete(np.flatnonzero(raw.annotations.description == _CURRY_TRIGGER_OFF))
     return Source(raw).stored_in("uV")

@@ -8,8 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from dci_torch.data.readers import clock
-from dci_torch.data.readers.damage import damaged
+from dci_torch.data.readers.errors import damaged
 from dci_torch.data.readers.lazy import Stretch, with_pauses
 from dci_torch.data.source import (
     LOWEST_RATE,
@@ -19,6 +18,7 @@ from dci_torch.data.source import (
     check_loadable,
     unit_name,
 )
+from dci_torch.data.tables import clock
 from dci_torch.errors import InputError, listing
 
 Stream = dict[str, Any]

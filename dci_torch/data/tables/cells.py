@@ -1,17 +1,21 @@
 """Small tables of text cells, from delimited text or an Excel workbook."""
 
 import csv
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from dci_torch.data.packing import measure
 from dci_torch.data.tables import text
 from dci_torch.errors import InputError
 
 WORKBOOK = ".xlsx"
 _MOST_BYTES = 2**28
+_MOST_CELLS, _MOST_MERGED = 2**24, 2**18
+_RANGE = re.compile(rb"<(?:\w+:)?(?:mergeCell|hyperlink)\s[^>]*?ref=.(\w+:\w+)")
 
 # Each row's line number, with its cells.
 Lines = list[tuple[int, list[str]]]
@@ -19,7 +23,7 @@ Lines = list[tuple[int, list[str]]]
 
 def read_delimited(path: Path, encoding: str, delimiter: str, above: int = 0) -> Lines:
     """The rows that hold anything, after the first `above` lines."""
-    _check_size(path, text.unpacked_size(path, _MOST_BYTES))
+    _check_size(path, measure(path, len, _MOST_BYTES))
     try:
         with text.open_text(path, encoding) as file:
             lines = [line.lstrip("\ufeff").replace("\x1a", "") for line in file][above:]
@@ -55,6 +59,7 @@ def read_sheets(path: Path) -> Iterator[Lines]:
     try:
         with zipfile.ZipFile(path) as archive:
             _check_size(path, sum(item.file_size for item in archive.infolist()))
+            _check_ranges(path, archive)
         with warnings.catch_warnings(action="ignore"):  # about styles that it does not know
             values, formulas = (openpyxl.load_workbook(path, data_only=x) for x in (True, False))
     except InputError:
@@ -64,6 +69,21 @@ def read_sheets(path: Path) -> Iterator[Lines]:
     for sheet, written in zip(values.worksheets, formulas.worksheets, strict=True):
         if sheet.sheet_state == "visible":
             yield _shown(path, sheet, written)
+
+
+def _check_ranges(path: Path, archive: zipfile.ZipFile) -> None:
+    """openpyxl makes an object for every cell of a merged or linked range."""
+    from openpyxl.worksheet.cell_range import CellRange
+
+    sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+    ranges = [CellRange(found.decode()) for sheet in sheets for found in _RANGE.findall(sheet)]
+    areas = {own.coord: own.size["rows"] * own.size["columns"] for own in ranges}
+    if sum(areas.values()) > _MOST_MERGED:
+        widest = max(areas, key=lambda coord: areas[coord])
+        raise InputError(
+            f"{path}: too many cells are merged or linked, as in {widest}. "
+            "Undo that, or save it as CSV."
+        )
 
 
 def _shown(path: Path, sheet: Any, formulas: Any) -> Lines:
@@ -85,10 +105,17 @@ def _shown(path: Path, sheet: Any, formulas: Any) -> Lines:
             return str(cell.value).zfill(len(cell.number_format))
         return "" if cell.value is None else text.tidy(str(cell.value))
 
-    rows = ((row[0].row, list(map(show, row))) for row in sheet.iter_rows())
-    return [(number, row) for number, row in rows if any(row)]
+    # `iter_rows` would make every empty cell up to the farthest one that was ever touched.
+    filled = {place: own for place, cell in list(sheet._cells.items()) if (own := show(cell))}
+    rows, columns = (sorted({place[axis] for place in filled}) for axis in (0, 1))
+    if len(rows) * len(columns) > _MOST_CELLS:
+        raise InputError(
+            f"{path}: a sheet spreads over {len(rows)} rows and {len(columns)} columns. "
+            "Keep only the table."
+        )
+    return [(row, [filled.get((row, column), "") for column in columns]) for row in rows]
 
 
-def _check_size(path: Path, size: int) -> None:
+def _check_size(path: Path, size: float) -> None:
     if size > _MOST_BYTES:
         raise InputError(f"{path}: such a table may take {_MOST_BYTES >> 20} MB. Split the study.")

@@ -1,22 +1,19 @@
 """Text files as spreadsheets, devices and people write them."""
 
-import bz2
 import codecs
 import csv
-import gzip
 import io
 import logging
-import lzma
 import re
 import unicodedata
-import zipfile
-import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
+from dci_torch.data.packing import UNPACKERS, measure, open_bytes
+from dci_torch.data.source import MOST_VALUES, check_loadable
 from dci_torch.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -28,6 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HEAD_BYTES = 2**22
+_SAMPLE_BYTES = 2**16
+_LONGEST_CELL = 32  # bytes, beyond which text counts as several cells
 _WESTERN = "cp1252"
 # Other scripts show as runs of accents when read as Western, and UTF-8 as pairs such as Ã©.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]")
@@ -37,52 +36,23 @@ OTHER_UNIT = re.compile(r"(?i)[-–]+|[(\[].*[)\]]|m?s|sec(ond)?s?|hz|g|%|a\.?u\
 _WHOLE_DECIMAL = re.compile(r"[-+]?\d+(\.0*|,0{1,2}|\.\d+[eE][-+]?\d{1,2})")
 
 
-def _only_member(path: Path) -> IO[bytes]:
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        if len(names) != 1:
-            raise InputError(f"{path}: the archive holds {len(names)} files. Unpack it.")
-        return archive.open(names[0])
-
-
-_UNPACKERS: dict[str, Callable[[Path], Any]] = {
-    ".gz": gzip.open,
-    ".bz2": bz2.open,
-    ".xz": lzma.open,
-    ".zip": _only_member,
-}
-TABLES = tuple(plain + packed for plain in (".csv", ".tsv", ".txt") for packed in ("", *_UNPACKERS))
-
-
-@contextmanager
-def _open_bytes(path: Path) -> Iterator[IO[bytes]]:
-    if not (unpack := _UNPACKERS.get(path.suffix.lower())):
-        with path.open("rb") as file:
-            yield file
-        return
-    try:
-        with unpack(path) as file:
-            yield file
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: it cannot be unpacked ({error}). Copy it again.") from None
+TABLES = tuple(plain + packed for plain in (".csv", ".tsv", ".txt") for packed in ("", *UNPACKERS))
 
 
 @contextmanager
 def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
     """Open a text file, which may be compressed."""
-    with _open_bytes(path) as file, io.TextIOWrapper(file, encoding) as decoded:
+    with open_bytes(path) as (file, _), io.TextIOWrapper(file, encoding) as decoded:
         yield decoded
 
 
-def unpacked_size(path: Path, most: float) -> int:
-    """The bytes of text in a file. The count of a compressed one stops soon after `most`."""
-    if path.suffix.lower() not in _UNPACKERS:
-        return path.stat().st_size
-    size = 0
-    with _open_bytes(path) as file:
-        while size <= most and (piece := file.read(_HEAD_BYTES)):
-            size += len(piece)
-    return size
+def _count_cells(piece: bytes) -> float:
+    """About how many cells a piece of a table holds."""
+    sample = piece[-_SAMPLE_BYTES:]
+    delimiter = next((each for each in (b"\t", b";", b"|", b",") if each in sample), None)
+    lines = sample.count(b"\n")
+    cells = lines + sample.count(delimiter) if delimiter else max(lines, len(sample.split()))
+    return len(piece) * max(cells / len(sample), 1 / _LONGEST_CELL)
 
 
 def check_file(path: Path) -> None:
@@ -95,8 +65,12 @@ def check_file(path: Path) -> None:
 
 
 def find_encoding(path: Path, given: str | None = None) -> str:
-    """The encoding that the file marks, else UTF-8 if it is valid, else `given` or Windows-1252."""
-    with _open_bytes(path) as file:
+    """The encoding that the file marks, else UTF-8 if it is valid, else `given` or Windows-1252.
+
+    This is the first step with any table and reads all of it, so it refuses one that is too large.
+    """
+    check_loadable(str(path), measure(path, _count_cells, MOST_VALUES))
+    with open_bytes(path) as (file, _):
         head = file.read(4096)
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(
