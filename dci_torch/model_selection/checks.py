@@ -11,7 +11,9 @@ from dci_torch.studies.cautions import (
     recentred_fold_cautions,
     recentring_cautions,
     split_cautions,
+    untrained_class_warnings,
 )
+from dci_torch.studies.confounds import confound_warnings
 from dci_torch.studies.splits import Split, trainable
 from dci_torch.studies.study import Study
 
@@ -47,6 +49,8 @@ def check_run(study: Study, recipe: Recipe, split: Split) -> None:
 def run_cautions(study: Study, recipe: Recipe, split: Split) -> list[str]:
     """What could make the run's score mislead. Raise if `recentre` cannot work at all."""
     found = split_cautions(study, split) + copy_cautions(study)
+    found += untrained_class_warnings(study, split, recipe.per_subject)
+    found += confound_warnings(study, bool(recipe.preprocess.reference), recipe.preprocess.notch)
     found += recipe.calibration.check(study.windows, recipe.windows)
     if recipe.recentre:
         found += recentring_cautions(study.windows, study.classes)

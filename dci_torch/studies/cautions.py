@@ -7,24 +7,65 @@ import pandas as pd
 
 from dci_torch.errors import InputError, listing
 from dci_torch.studies.fingerprints import Fingerprint, fingerprints, share_samples
-from dci_torch.studies.splits import Split, subject_labels
+from dci_torch.studies.splits import Split, subject_labels, subjects_with_several_labels
 from dci_torch.studies.study import Study
+from dci_torch.studies.windows import Windowing
 
 # With this share of its windows in one state, a subject's mean is that state's.
 _ONE_STATE = 0.9
 
 _MANY_MISSING = 0.25
+_FOLDS_NAMED = 8
 
 
 def split_cautions(study: Study, split: Split) -> list[str]:
     labels = subject_labels(study.windows)
-    if labels is None or split.name == "subjects":
+    if labels is None:
         return []
-    enough = split.suited_to(study.windows).name == "subjects"
+    who, found = "Each subject has one label", []
+    if several := subjects_with_several_labels(study.windows):
+        who = f"{len(labels) - len(several)} of {len(labels)} subjects have one label"
+        found.append(
+            f"{who}, so this counts as a study with one label for each person. The exceptions "
+            f"are {listing(several, 8)}: check their labels."
+        )
+    if split.name != "subjects":
+        enough = split.suited_to(study.windows).name == "subjects"
+        advice = "Use split=subjects" if enough else "split=subjects needs two of each class"
+        found.append(
+            f"{who}, and split={split.name} puts the same subjects on both sides. Recognising the "
+            f"subject is enough to score well, so the score is too high for new people. {advice}."
+        )
+    return found
+
+
+def untrained_class_warnings(study: Study, split: Split, per_subject: bool) -> list[str]:
+    """Of folds that test a class without having trained on it; per subject, on theirs."""
+    keys, untrained = ["subject", "label"] if per_subject else ["label"], []
+    for fold, (train, test) in enumerate(split(study.windows)):
+        seen, tested = (
+            study.windows.iloc[rows].groupby(keys).size().index for rows in (train, test)
+        )
+        new = tested.difference(seen).to_frame().loc[lambda own: own["label"] != ""]
+        if names := [" of ".join(own[::-1]) for own in new.to_numpy()]:
+            untrained.append(f"fold {fold + 1} tests {listing(names, 6)}")
+    if not untrained:
+        return []
     return [
-        f"Each subject has one label, and split={split.name} puts the same subjects on both sides. "
-        "Recognising the subject is enough to score well, so the score is too high for new people. "
-        + ("Use split=subjects." if enough else "split=subjects needs two subjects of each class.")
+        f"A fold tests a class that it never trained on, and cannot get it right: "
+        f"{'; '.join(untrained[:_FOLDS_NAMED])}. Add recordings of those classes, use another "
+        "split, or leave them out with data.classes."
+    ]
+
+
+def trial_warnings(study: Study, windowing: Windowing) -> list[str]:
+    """Of recordings that are to be cut at events, and have none."""
+    lacking = [recording.name for recording in study.recordings if not recording.trials]
+    if not (windowing.trials and lacking):
+        return []
+    return [
+        f"{listing(lacking, 3)}: the model decides trials, and no event is known, so windows "
+        f"follow each other by {windowing.step:g} s. Name the events with data.events."
     ]
 
 

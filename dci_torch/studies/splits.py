@@ -128,11 +128,26 @@ class Split:
 
 
 def subject_labels(windows: pd.DataFrame) -> pd.Series | None:
-    """Each labelled subject's label, if all have only one and it tells them apart; else None."""
-    labels = windows[windows["label"] != ""].groupby("subject")["label"]
-    if (labels.nunique() > 1).any() or labels.first().nunique() < 2:
+    """Each labelled subject's label, in a study such as one of patients; else None.
+
+    There most subjects have only one, which tells them apart. The others get their commonest.
+    """
+    counts = _label_counts(windows)
+    single = counts[(counts > 0).sum(axis=1) == 1]
+    if 2 * len(single) <= len(counts) or single.any().sum() < 2:
         return None
-    return labels.first()
+    return counts.idxmax(axis=1).rename("label")
+
+
+def subjects_with_several_labels(windows: pd.DataFrame) -> list[str]:
+    counts = _label_counts(windows)
+    return counts.index[(counts > 0).sum(axis=1) > 1].tolist()
+
+
+def _label_counts(windows: pd.DataFrame) -> pd.DataFrame:
+    """Windows by subject and class."""
+    labelled = windows[windows["label"] != ""]
+    return labelled.groupby(["subject", "label"]).size().unstack(fill_value=0)
 
 
 def _session_folds(windows: pd.DataFrame, most: int) -> np.ndarray:

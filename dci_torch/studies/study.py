@@ -11,10 +11,14 @@ import pandas as pd
 from dci_torch.data.channels import cap_order, locate
 from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, listing, try_each
+from dci_torch.studies.acquisition import Trait, traits
 from dci_torch.studies.fingerprints import probe
 from dci_torch.studies.losses import loss_note
-from dci_torch.studies.splits import trainable
+from dci_torch.studies.splits import subject_labels, trainable
 from dci_torch.studies.windows import Windowing, cut_windows
+
+# So many numbers are a measurement if they seldom recur: among people, and within them.
+_SEVERAL_VALUES, _MANY_VALUES = 4, 10
 
 
 @dataclass(frozen=True)
@@ -74,10 +78,19 @@ class Study:
         return [probe(recording, self.channels) for recording in self.recordings]
 
     @cached_property
+    def traits(self) -> dict[Trait, pd.Series]:
+        """The way in which each class of each recording was recorded."""
+        labelled = self.windows["label"] != ""
+        # A recording's unlabelled windows count only if it has no others.
+        shown = labelled | ~labelled.groupby(self.windows["source"]).transform("any")
+        return traits(self.recordings, self.windows[shown])
+
+    @cached_property
     def _losses(self) -> list[str | None]:
         return [loss_note(recording) for recording in self.recordings]
 
     def check_trainable(self) -> None:
+        """Raise `InputError` unless the labels give two classes or more that can be learnt."""
         labelled = {span.label for recording in self.recordings for span in recording.labels}
         if not labelled:
             raise InputError(
@@ -94,6 +107,24 @@ class Study:
                 f"No whole window lies in a clean span of {lost}, which leaves fewer than two "
                 "classes. Lower windows.length, or check the labels."
             )
+        if self._measured():
+            raise InputError(
+                f"The {len(self.classes)} labels {listing(self.classes)} look like a measurement, "
+                "such as age, and not like classes: they are numbers that hardly repeat, so a fold "
+                "would test classes that it never trained on. Group them into a few named "
+                "classes, such as young and old."
+            )
+
+    def _measured(self) -> bool:
+        """Whether the classes are many numbers that seldom recur, and are no codes 1, 2, 3, ..."""
+        numbers = np.sort(pd.to_numeric(self.classes, errors="coerce"))
+        if np.isnan(numbers).any() or (numbers[0] <= 1 and (np.diff(numbers) == 1).all()):
+            return False
+        if (people := subject_labels(self.windows)) is None:
+            spans = sum(len(recording.labels) for recording in self.recordings)
+            return len(numbers) >= _MANY_VALUES and spans < 2 * len(numbers)
+        rare = len(numbers) >= _SEVERAL_VALUES and len(people) < 2 * len(numbers)
+        return rare or len(numbers) >= _MANY_VALUES
 
     def summary(self) -> dict[str, str]:
         """What was understood, in words."""

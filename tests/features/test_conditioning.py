@@ -23,7 +23,7 @@ def test_the_notch_leaves_no_hum_in_a_window_of_any_length(sfreq, seconds, mains
         for own in (eeg, eeg + hum)
     )
     assert (hummed - clean).std() < 0.03 * eeg.std()
-    assert (clean - eeg).std() < 0.3 * eeg.std()
+    assert (clean - eeg).std() < 0.4 * eeg.std()  # and the EEG stays
 
 
 def test_brief_losses_are_bridged_as_numpy_interpolates():

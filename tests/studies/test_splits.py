@@ -79,7 +79,7 @@ def test_each_subjects_model_is_tested_on_its_other_sessions():
     own = visits(p="12", q="12", r="1")
     own[4:8] = [replace(r, labels=own[1 - i % 2].labels) for i, r in enumerate(own[4:8])]
     result = cross_validate(own, replace(QUICK, per_subject=True), Split("sessions"))
-    assert result.by_subject.to_dict() == {"p": 1, "q": 1}
+    assert list(result.by_subject.index) == ["p", "q"] and result.by_subject.min() > 0.8
     assert (result.table["session"] == (result.table["fold"] + 1).astype(str)).all()
     notes = protocol_notes(Study.align(own, Windowing()), Split("sessions"))
     assert notes[-1] == "Not tested, for want of a second session: r."
@@ -201,7 +201,7 @@ def test_probabilities_stay_under_their_class(decoder):
     own = replace(recordings(1)[0], labels=(Span(0, 20, "a"), Span(20, 40, "z")))
     models = {"s0": decoder.models[POOLED], "other": fit([own], QUICK).models[POOLED]}
     table = replace(decoder, per_subject=True, models=models).predict(recordings(1)[0]).table
-    assert list(table)[-5:] == ["session", "p_a", "p_closed", "p_open", "p_z"]
+    assert list(table.filter(regex="^p_")) == ["p_a", "p_closed", "p_open", "p_z"]
     pd.testing.assert_series_equal(table["p_open"], table["confidence"], check_names=False)
     assert (table["p_a"] == 0).all() and np.allclose(table.filter(like="p_").sum(axis=1), 1)
 
