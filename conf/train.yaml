@@ -27,6 +27,7 @@ calibration:
   sessions: each  # is calibrated anew; or the first serves the later ones
 per_subject: false  # one model for each subject
 recentre: false  # subtract each subject's mean features; looks at later test windows
+windows_per_class: 8000  # a class with more is fitted on a sample; null takes all
 reuse: auto  # cache votes and neighbours too; auto does so in sweeps
 
 hydra:

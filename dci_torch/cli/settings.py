@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 from omegaconf import OmegaConf
 
 from dci_torch.data.simulation.corruption import Corruption
-from dci_torch.decoding.headset import Headset
 from dci_torch.decoding.recipe import MODELS, Recipe
 from dci_torch.errors import InputError, build, check_choice, listing
 from dci_torch.features.conditioning import Preprocess
@@ -36,7 +35,6 @@ def make_recipe(settings: Settings) -> Recipe:
     model = dict(settings["model"])
     check_choice("model", model["name"], MODELS)
     takes = inspect.signature(MODELS[model["name"]]).parameters
-    headset = None
     if "neighbours" in takes:
         model["neighbours"] = settings["neighbours"]
     if "selector" in takes:
@@ -46,9 +44,7 @@ def make_recipe(settings: Settings) -> Recipe:
             )
         model["selector"] = settings["selector"]
     elif model["name"] == "robust":
-        given = {"selector": settings.get("selector"), "n_channels": model.pop("n_channels", None)}
-        given = {name: value for name, value in given.items() if value is not None}
-        headset = Headset(**given) if given else None
+        model["selector"] = settings.get("selector")
     elif settings.get("selector"):
         raise InputError(
             f"model={model['name']} takes no selector. Add model=static, or use model=robust."
@@ -63,7 +59,7 @@ def make_recipe(settings: Settings) -> Recipe:
         settings["recentre"],
         settings["seed"],
         make("calibration", Calibration, settings["calibration"]),
-        headset,
+        windows_per_class=settings["windows_per_class"],
     )
 
 

@@ -30,7 +30,7 @@ _KEY = "dci_torch"
 def _kinds(version: int = FORMAT) -> dict[str, Callable[..., ChannelClassifier]]:
     """The models by the names that checkpoints give them."""
     # In format 1, `robust` was the plain DCI classifier with its gate.
-    return {**MODELS, "dci": DCIClassifier} | ({"robust": DCIClassifier} if version == 1 else {})
+    return MODELS | ({"robust": DCIClassifier} if version == 1 else {})
 
 
 def contents(
@@ -137,9 +137,13 @@ def _fields(header: Mapping[str, Any], state: Mapping[str, torch.Tensor]) -> dic
     )
     kinds, people = _kinds(header["format"]), header.get("profiles", [])
     settings = header["settings"]
+    models = _models(header["models"], _parts(state, "networks"), kinds)
+    if header["format"] < 3 and settings["recentre"] and not front.whole_cap:
+        for model in models.values():  # they were trained on subjects who were centred on zero
+            model.network_.centring.centres = torch.zeros(len(model.classes_), *model.shape_)
     return {
         "front": front,
-        "models": _models(header["models"], _parts(state, "networks"), kinds),
+        "models": models,
         "fallbacks": _models(header.get("fallbacks", []), _parts(state, "fallbacks"), kinds),
         "profiles": dict(zip(map(tuple, people), _parts(state, "profiles"), strict=True)),
         "training": settings.get("training", {}),

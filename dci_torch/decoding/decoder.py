@@ -1,8 +1,10 @@
 """A front end with its fitted models: all that turns a raw recording into decisions."""
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,14 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from dci_torch.budget import chunks
 from dci_torch.data.recording import Recording
 from dci_torch.data.scales import scale_warning, share_units
 from dci_torch.data.selection import spell_classes_as
 from dci_torch.decoding import checkpoint
-from dci_torch.decoding.extraction import extract
+from dci_torch.decoding.extraction import Described, extract, take_rows
 from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.inputs import as_recordings
 from dci_torch.decoding.profiles import (
     Profiles,
     best_match,
@@ -25,27 +29,51 @@ from dci_torch.decoding.profiles import (
     usable_calibration,
 )
 from dci_torch.decoding.result import Result
+from dci_torch.ensemble.history import History
 from dci_torch.errors import InputError, listing
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
 from dci_torch.studies.calibration import ONE_LABEL
 from dci_torch.studies.cautions import missing_channel_cautions, recentring_cautions
 from dci_torch.studies.fingerprints import fingerprints
-from dci_torch.studies.study import Study
+from dci_torch.studies.study import Study, check_names
 from dci_torch.studies.windows import runs_within
 
 POOLED = ""
+# `recentre` finds a subject's centre in at most this many of their windows.
+_MOST_FOR_A_CENTRE = 8000
 
 
 @dataclass
 class Decoder:
-    """`models` has one entry, `POOLED`, or one for each subject.
+    """A front end with its fitted models. `fit` and `Decoder.load` make one.
 
-    `input_channels` and `input_sfreq` are those of the first training recording, as it was read;
-    a model for a few channels lists only those.
-    `training` holds plain facts about the training data; it is empty for checkpoint format 1.
-    `profiles` adapt the models to calibrated people. If the models were trained for that,
-    `fallbacks` are those for everyone else.
+    Parameters
+    ----------
+    front : FrontEnd
+        How windows become features.
+    input_channels : tuple of str
+        Those of the first training recording, as it was read; or the few that the model needs.
+    input_sfreq : float
+        That recording's rate in Hz.
+    per_subject, recentre : bool
+        As in `Recipe`.
+    models : dict
+        One estimator under the key "", or one under each subject.
+    training : dict
+        Plain facts about the training data; empty for checkpoint format 1.
+    fallbacks : dict
+        If `models` were trained for calibration, the estimators for people who have none.
+    profiles : dict
+        What adapts the models to each calibrated subject and session.
+
+    Examples
+    --------
+    >>> from dci_torch import Monitoring, fit
+    >>> known, new = Monitoring(hours=0.05, n_subjects=2).recordings()
+    >>> fit(known).save("model.ckpt")
+    >>> Decoder.load("model.ckpt").predict(new).table["start"].tolist()[:3]
+    [0.0, 2.0, 4.0]
     """
 
     front: FrontEnd
@@ -60,88 +88,134 @@ class Decoder:
 
     @classmethod
     def load(cls, path: str | Path, device: str | torch.device = "cpu") -> "Decoder":
-        return cls(**checkpoint.load(Path(path))).to(device)
+        """Open a checkpoint. That runs none of its content.
+
+        Parameters
+        ----------
+        path : str or Path
+            The checkpoint, or the folder of the run that wrote it.
+        device : str or torch.device
+            Where to compute features and decisions.
+
+        Returns
+        -------
+        Decoder
+        """
+        return cls(**checkpoint.load(_checkpoint_path(path))).to(device)
 
     def save(self, path: str | Path) -> None:
-        checkpoint.write(checkpoint.contents(**vars(self)), Path(path))
+        """Write a checkpoint, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, or a folder that exists, in which it is called ``model.ckpt``.
+        """
+        checkpoint.write(checkpoint.contents(**vars(self)), _checkpoint_path(path))
 
     def to(self, device: str | torch.device) -> "Decoder":
-        """Move the models, in place. Features are then computed there too."""
+        """Move the models, in place.
+
+        Parameters
+        ----------
+        device : str or torch.device
+            Features are then computed there too.
+
+        Returns
+        -------
+        Decoder
+            This one.
+        """
         for model in (*self.models.values(), *self.fallbacks.values()):
             model.to(device)
         return self
 
     @property
     def device(self) -> torch.device:
+        """Where the models are."""
         return next(iter(self.models.values())).device
 
     @property
     def classes(self) -> list[str]:
+        """The states that the models know, sorted."""
         return sorted({str(name) for model in self.models.values() for name in model.classes_})
 
-    def model_for(self, subject: str | None) -> ChannelClassifier:
-        key = subject if self.per_subject else POOLED
-        if key not in self.models:
-            raise InputError(
-                f"There is a model for each of {listing(self.models)}, and none for {subject}. "
-                "Name one of them as the subject in a manifest, or train with per_subject=false."
-            )
-        return self.models[key]
+    def predict(self, recording: Any, subject: str | None = None) -> Result:
+        """Decide every window of a recording.
 
-    def adapted_to(
-        self, subject: str, session: str = "", named: bool = True
-    ) -> tuple[ChannelClassifier, Tensors | None]:
-        """The model for a recording, and its profile if its subject is calibrated."""
-        model = self.model_for(subject)
-        if who := best_match(list(self.profiles), subject, session, named):
-            return model, self.profiles[who]
-        return self.fallbacks.get(subject if self.per_subject else POOLED, model), None
+        Parameters
+        ----------
+        recording : Recording, mne.io.Raw or mne.Epochs, or a list of them
+            Channels are matched by name, and a missing one counts as dead.
+        subject : str, optional
+            Whose it is, whatever the recording says. It picks their model or calibration.
 
-    def batches(self, windows: pd.DataFrame) -> list[pd.DataFrame]:
-        """The windows of each model."""
-        return [own for _, own in windows.groupby("subject")] if self.per_subject else [windows]
+        Returns
+        -------
+        Result
+            With scores, if the recording has labels.
+        """
+        study = self.study(as_recordings(recording, subject))
+        for caution in self.cautions(study):
+            warnings.warn(caution, stacklevel=2)
+        return self.evaluate(study)
 
-    def inputs(self, features: Tensor, windows: pd.DataFrame) -> Tensor:
-        """What the model gets. features: (len(windows), n_rows, n_features)."""
-        # Covariances of the whole cap cannot be subtracted, so their models recentre by a profile.
-        if not self.recentre or self.front.whole_cap:
-            return features
-        centred = features.clone()
-        for rows in windows.groupby("subject").indices.values():
-            centred[rows] -= features[rows].nanmean(0)
-        return centred
+    def calibrate(self, recordings: Any) -> "Decoder":
+        """Adapt to new people. That needs no training data.
 
-    def decide(self, described: Tensors, windows: pd.DataFrame) -> Result:
-        """described: from `FrontEnd.describe`, for `windows`, which all belong to one model."""
-        keys = ["subject", "session"] if self.profiles else ["subject"] * self.recentre
-        people = list(windows.groupby(keys).indices.values()) if keys else [slice(None)]
-        return Result.join(
-            [
-                self._decide(
-                    {name: part[rows] for name, part in described.items()}, windows.iloc[rows]
-                )
-                for rows in people
-            ]
-        ).with_classes(self.classes)
+        Parameters
+        ----------
+        recordings : Recording, mne.io.Raw or mne.Epochs, or a list of them
+            About 20 s of each state of each person, labelled.
 
-    def _decide(self, described: Tensors, windows: pd.DataFrame) -> Result:
-        model, profile = self.adapted_to(*windows[["subject", "session", "named"]].iloc[0])
-        features = self.inputs(described["features"], windows)
-        if self.recentre and self.front.whole_cap:
-            profile = model.profile(features)
-        why = model.explain(features, runs_within(windows), profile=profile)
-        return Result.of(windows, why, described, self.front, [str(c) for c in model.classes_])
+        Returns
+        -------
+        Decoder
+            A new one, which shares the models.
+        """
+        if self.training.get("label_per_person"):
+            raise InputError(f"This model was trained with one label for each person. {ONE_LABEL}")
+        if self.recentre:
+            raise InputError("A model with recentre=true takes no calibration. Train without it.")
+        study = self.study(recordings)
+        windows = usable_calibration(study.windows, self.classes)
+        for caution in calibration_cautions(windows, self.classes):
+            warnings.warn(caution, stacklevel=2)
+        described = extract(replace(study, windows=windows), self.front, device=self.device)
+        adapted = self.with_people(described["features"][:], windows)
+        seen = [*self.training.get("fingerprints", []), *fingerprints(windows, study.probes)]
+        return replace(adapted, training=self.training | {"fingerprints": seen})
 
     def study(self, recordings: Sequence[Recording]) -> Study:
-        """Recordings on the model's channels, rate and scale, with its spelling of the classes."""
-        shared = (
-            share_units(recordings, units) if (units := self.training.get("units")) else recordings
-        )
-        own = spell_classes_as(shared, self.classes)
+        """Bring recordings to the model's channels, rate, scale and spelling of the classes.
+
+        Parameters
+        ----------
+        recordings : list of Recording, mne.io.Raw or mne.Epochs
+
+        Returns
+        -------
+        Study
+            For `cautions` and `evaluate`.
+        """
+        own = as_recordings(recordings)
+        check_names(own)
+        own = share_units(own, units) if (units := self.training.get("units")) else own
+        own = spell_classes_as(own, self.classes)
         return Study.for_model(own, self.front.channels, self.front.sfreq, self.front.windows)
 
     def cautions(self, study: Study) -> list[str]:
-        """What makes decisions on these recordings less sure. Raise if they would be senseless."""
+        """Say what makes decisions less sure. Raise if they would be senseless.
+
+        Parameters
+        ----------
+        study : Study
+            From the method of that name.
+
+        Returns
+        -------
+        list of str
+        """
         found = missing_channel_cautions(study)
         found += filter(None, [scale_warning(study.recordings, self.training.get("units"))])
         if self.recentre:
@@ -150,7 +224,17 @@ class Decoder:
         return found + self.calibration_cautions(*people)
 
     def calibration_cautions(self, *people: tuple[str, str, bool]) -> list[str]:
-        """Each of `people` is as `adapted_to` takes them."""
+        """Say who lacks the calibration that the model expects.
+
+        Parameters
+        ----------
+        *people : tuple
+            Each has the arguments of `adapted_to`.
+
+        Returns
+        -------
+        list of str
+        """
         plain = dict.fromkeys(
             p[0] or "this person" for p in people if self.adapted_to(*p)[1] is None
         )
@@ -165,42 +249,159 @@ class Decoder:
             "Decoder.calibrate."
         ]
 
-    def predict(self, recording: Any, subject: str | None = None) -> Result:
-        """Decide every window of a `Recording`, or of an MNE `Raw` or `Epochs`."""
-        study = self.study([_as_recording(recording, subject)])
-        for caution in self.cautions(study):
-            warnings.warn(caution, stacklevel=2)
-        return self.evaluate(study)
-
     def evaluate(self, study: Study, **options: Any) -> Result:
-        """Decide every window of what the method `study` gave. The options are `extract`'s."""
+        """Decide every window of a study.
+
+        Parameters
+        ----------
+        study : Study
+            From the method of that name.
+        **options
+            A ``corruption``, a ``cache`` folder, and whether to show ``progress``.
+
+        Returns
+        -------
+        Result
+        """
+        if not isinstance(study, Study):
+            raise InputError("evaluate takes what Decoder.study gives. Use Decoder.predict.")
         for subject in study.windows["subject"].unique():
             self.model_for(subject)
-        described, parts = extract(study, self.front, device=self.device, **options), []
-        for own in self.batches(study.windows):
-            rows = own.index.tolist() if self.per_subject else slice(None)
-            parts.append(self.decide({name: part[rows] for name, part in described.items()}, own))
-        return Result.join(parts).of_files(study.recordings)
+        described = extract(study, self.front, device=self.device, **options)
+        rows = np.arange(len(study.windows))
+        return self.decide(described, study.windows, rows).of_files(study.recordings)
 
-    def calibrate(self, recordings: Any) -> "Decoder":
-        """A new decoder, adapted to the people in some short labelled recordings of all states."""
-        if self.training.get("label_per_person"):
-            raise InputError(f"This model was trained with one label for each person. {ONE_LABEL}")
+    def decide(
+        self, described: Described, windows: pd.DataFrame, rows: np.ndarray | None = None
+    ) -> Result:
+        """Decide windows by their features, piece by piece.
+
+        Parameters
+        ----------
+        described : dict of Tensor
+            From `FrontEnd.describe`.
+        windows : DataFrame
+            Rows of a study's windows, in its order.
+        rows : ndarray, shape (len(windows),), optional
+            Where each lies in `described`, if that holds others too.
+
+        Returns
+        -------
+        Result
+        """
+        rows = np.arange(len(windows)) if rows is None else rows
+        personal = self.per_subject or self.recentre
+        keys = ["subject", "session"] if self.profiles else ["subject"] * personal
+        people = windows.groupby(keys).indices.values() if keys else [slice(None)]
+        parts = [
+            part for own in people for part in self._decide(described, windows.iloc[own], rows[own])
+        ]
+        return Result.join(parts).with_classes(self.classes)
+
+    def _decide(
+        self, described: Described, windows: pd.DataFrame, rows: np.ndarray
+    ) -> Iterator[Result]:
+        """Windows that share a model and a profile. rows: (len(windows),)."""
+        model, profile = self.adapted_to(*windows[["subject", "session", "named"]].iloc[0])
         if self.recentre:
-            raise InputError("A model with recentre=true takes no calibration. Train without it.")
-        if not (given := as_recordings(recordings)):
-            raise InputError("There are no recordings to calibrate by. Give at least one.")
-        study = self.study(given)
-        windows = usable_calibration(study.windows, self.classes)
-        for caution in calibration_cautions(windows, self.classes):
-            warnings.warn(caution, stacklevel=2)
-        described = extract(replace(study, windows=windows), self.front, device=self.device)
-        adapted = self.with_people(described["features"], windows)
-        seen = [*self.training.get("fingerprints", []), *fingerprints(windows, study.probes)]
-        return replace(adapted, training=self.training | {"fingerprints": seen})
+            spread = rows[:: math.ceil(len(rows) / _MOST_FOR_A_CENTRE)]
+            profile = model.profile(take_rows(described, spread)["features"])
+        runs, past, classes = runs_within(windows), History(), list(map(str, model.classes_))
+        for piece in chunks(len(rows), math.prod(model.shape_), model.device):
+            own = take_rows(described, rows[piece])
+            why = model.explain(own["features"], runs[piece], past, profile)
+            yield Result.of(windows.iloc[piece], why, own, self.front, classes)
+
+    def model_for(self, subject: str | None) -> ChannelClassifier:
+        """Find a subject's estimator.
+
+        Parameters
+        ----------
+        subject : str or None
+            It matters only with `per_subject`.
+
+        Returns
+        -------
+        ChannelClassifier
+        """
+        key = subject if self.per_subject else POOLED
+        if key not in self.models:
+            raise InputError(
+                f"There is a model for each of {listing(self.models)}, and none for {subject}. "
+                "Name one of them as the subject in a manifest, or train with per_subject=false."
+            )
+        return self.models[key]
+
+    def adapted_to(
+        self, subject: str, session: str = "", named: bool = True
+    ) -> tuple[ChannelClassifier, Tensors | None]:
+        """Find the estimator and the calibration for a recording.
+
+        Parameters
+        ----------
+        subject, session : str
+            The recording's.
+        named : bool
+            If the subject is not, the recording takes the only calibrated person's profile.
+
+        Returns
+        -------
+        model : ChannelClassifier
+        profile : dict of Tensor, or None
+        """
+        model = self.model_for(subject)
+        if who := best_match(list(self.profiles), subject, session, named):
+            return model, self.profiles[who]
+        return self.fallbacks.get(subject if self.per_subject else POOLED, model), None
+
+    def batches(self, windows: pd.DataFrame) -> list[pd.DataFrame]:
+        """Sort windows by their model.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            Rows of a study's windows.
+
+        Returns
+        -------
+        list of DataFrame
+        """
+        return [own for _, own in windows.groupby("subject")] if self.per_subject else [windows]
+
+    def inputs(self, features: Tensor, windows: pd.DataFrame) -> Tensor:
+        """Recentre features, for calling an estimator directly and without a profile.
+
+        Parameters
+        ----------
+        features : Tensor, shape (len(windows), n_rows, n_features)
+            Covariances of the whole cap stay as they are: only a profile can recentre them.
+        windows : DataFrame
+            Rows of a study's windows.
+
+        Returns
+        -------
+        Tensor, shape (len(windows), n_rows, n_features)
+        """
+        if not self.recentre or self.front.whole_cap:
+            return features
+        centred = features.clone()
+        for subject, rows in windows.groupby("subject").indices.items():
+            centred[rows] -= self.model_for(subject).profile(features[rows])["shift"]
+        return centred
 
     def with_people(self, features: Tensor, windows: pd.DataFrame) -> "Decoder":
-        """Calibrated by labelled `windows`. features: (len(windows), n_rows, n_features)."""
+        """Do what `calibrate` does, from features.
+
+        Parameters
+        ----------
+        features : Tensor, shape (len(windows), n_rows, n_features)
+        windows : DataFrame
+            Labelled rows of a study's windows.
+
+        Returns
+        -------
+        Decoder
+        """
         people = set(windows["subject"])
         profiles = {who: old for who, old in self.profiles.items() if who[0] not in people}
         for who, rows in calibrated_people(windows):
@@ -210,11 +411,8 @@ class Decoder:
         return replace(self, profiles=profiles)
 
 
-def as_recordings(given: Any) -> list[Recording]:
-    """One or several `Recording`s, or MNE `Raw` or `Epochs` objects."""
-    several = given if isinstance(given, list | tuple) else [given]
-    return [_as_recording(own, None, f"recording {n + 1}") for n, own in enumerate(several)]
-
-
-def _as_recording(given: Any, subject: str | None, name: str = "recording") -> Recording:
-    return given if isinstance(given, Recording) else Recording.from_mne(given, name, subject)
+def _checkpoint_path(given: Any) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"path is a {type(given).__name__}. Give a model.ckpt, or its folder.")
+    path = Path(given).expanduser()
+    return path / "model.ckpt" if path.is_dir() else path

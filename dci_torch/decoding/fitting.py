@@ -1,5 +1,7 @@
 """Fitting one of a decoder's models to its windows."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
@@ -10,34 +12,35 @@ from dci_torch.decoding.profiles import best_match, calibrated_people
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.preprocessing.alignment import Person
 from dci_torch.storage import Tensors
+from dci_torch.studies.windows import overlap_counts
 
 
 def fit_model(
-    template: ChannelClassifier, decoder: Decoder, described: Tensors, windows: pd.DataFrame
+    template: ChannelClassifier,
+    decoder: Decoder,
+    described: Tensors,
+    windows: pd.DataFrame,
+    **options: Any,
 ) -> ChannelClassifier:
     """A fitted copy of `template`. described: from `FrontEnd.describe`, for `windows`.
 
     These have three more columns: `calibrates` marks those that only adapt to their person,
     `block` gives the units that inner folds hold out, and `stretch` those that history runs in.
+    The `options` go to the model's `fit`.
     """
     calibrates = windows["calibrates"].to_numpy(copy=True)
     trains = ~calibrates if calibrates.any() else slice(None)
-    train = windows[trains]
-    features = decoder.inputs(described["features"][trains], train)
-    people = _calibrated(train, described["features"][calibrates], windows[calibrates])
-    if decoder.recentre and decoder.front.whole_cap:
-        people = [
-            Person(rows, features[rows], None) for rows in train.groupby("subject").indices.values()
-        ]
-    return clone(template).fit(
-        features,
-        train["label"].to_numpy(str),
-        train["block"].to_numpy(),
-        train["stretch"].to_numpy(),
-        decoder.front.windows.overlap,
-        **{name: described[name][trains] for name in described.keys() & {"statistics"}},
-        **({"people": people} if people else {}),
-    )
+    train, features = windows[trains], described["features"][trains]
+    if decoder.recentre:
+        subjects = train.groupby("subject").indices.values()
+        options["people"] = [Person(rows, features[rows], None) for rows in subjects]
+    elif calibrates.any():
+        shown = described["features"][calibrates]
+        options["people"] = _calibrated(train, shown, windows[calibrates])
+    if "statistics" in described:
+        options["statistics"] = described["statistics"][trains]
+    columns = (train["label"].to_numpy(str), train["block"].to_numpy(), train["stretch"].to_numpy())
+    return clone(template).fit(features, *columns, overlap_counts(train), **options)
 
 
 def _calibrated(train: pd.DataFrame, features: Tensor, windows: pd.DataFrame) -> list[Person]:

@@ -1,6 +1,6 @@
 """Narrowing a cap to the few channels that a model is to use."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,14 +10,14 @@ import torch
 from torch import Tensor
 
 from dci_torch.budget import chunks
-from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.extraction import Described
+from dci_torch.decoding.frontend import CPU, FrontEnd
 from dci_torch.ensemble.examples import Examples
-from dci_torch.ensemble.pools import Grouping
+from dci_torch.ensemble.pools import Grouping, dead_rows
 from dci_torch.errors import InputError, Spec, check_count, split_spec
 from dci_torch.features.cap import pack, rereferenced, unpack
 from dci_torch.features.spectrum import FLOOR
 from dci_torch.linalg import diagonal
-from dci_torch.models.base import dead_rows
 from dci_torch.models.static import StaticClassifier
 from dci_torch.selectors import choose_channels
 from dci_torch.storage import Tensors
@@ -30,7 +30,22 @@ _MOST_DEAD = 0.5
 
 @dataclass(frozen=True)
 class Headset:
-    """A static `selector` takes `n_channels` in the training windows. The model gets only those."""
+    """A few channels, chosen in the training windows. The model gets only those.
+
+    Parameters
+    ----------
+    selector : str or dict
+        The name of a static selector, or a dictionary of ``name`` and options.
+    n_channels : int
+        How many channels it takes.
+
+    Examples
+    --------
+    >>> from dci_torch import Monitoring, Recipe, fit
+    >>> recordings = Monitoring(hours=0.05, n_subjects=2).recordings()
+    >>> len(fit(recordings, Recipe(headset=Headset("fisher", 4))).input_channels)
+    4
+    """
 
     selector: Spec = "forward"
     n_channels: int = 4
@@ -41,9 +56,23 @@ class Headset:
     def choose(
         self, features: Tensor, statistics: Tensor | None, train: pd.DataFrame, **options: Any
     ) -> list[int]:
-        """The channels' indices. `train` and the options `overlap` and `seed` are as in fitting.
+        """Run the selector.
 
-        features: (len(train), n_channels, n_features). statistics: as `choose_channels` takes.
+        Parameters
+        ----------
+        features : Tensor, shape (len(train), n_channels, n_features)
+            Of each channel by itself.
+        statistics : Tensor, shape (len(train), n_channels, n_statistics), or None
+            Of the signal, for the selectors that judge it.
+        train : DataFrame
+            The training windows, with their ``label``, ``block`` and ``stretch``.
+        **options
+            ``overlap``, as a model's ``fit`` takes it, and ``seed``.
+
+        Returns
+        -------
+        list of int
+            The channels' indices.
         """
         columns = (train["label"].to_numpy(str), train["block"], train["stretch"])
         examples = Examples.check(features, *columns, options.pop("overlap"))
@@ -84,24 +113,25 @@ def pin_static(
     return replace(front, channels=channels, groups=tuple(moved.values())), options
 
 
-def take_channels(described: Tensors, wide: FrontEnd, narrow: FrontEnd) -> Tensors | None:
+def take_channels(described: Described, wide: FrontEnd, narrow: FrontEnd) -> Tensors | None:
     """What `narrow` would describe, cut out of what `wide` did; None if it cannot be."""
     if not wide.whole_cap and (wide.feature.grouped or wide.preprocess.reference == "average"):
         return None
-    rows = torch.tensor([wide.channels.index(name) for name in narrow.channels])
-    taken = {name: tensor[:, rows] for name, tensor in described.items()}
-    if wide.whole_cap:
-        features = described["features"]
-        parts = (unpack(features[part])[0][:, :, rows][..., rows] for part in _chunks(features))
-        packed = torch.cat([pack(part) for part in parts])
-        taken["features"] = packed.masked_fill_(taken["dead"][..., None], torch.nan)
-    return taken
+    rows, parts = torch.tensor([wide.channels.index(name) for name in narrow.channels]), []
+    for part in _chunks(described["features"].shape):
+        whole = {name: tensor[part] for name, tensor in described.items()}
+        taken = {name: tensor[:, rows] for name, tensor in whole.items()}
+        if wide.whole_cap:
+            packed = pack(unpack(whole["features"])[0][:, :, rows][..., rows])
+            taken["features"] = packed.masked_fill_(taken["dead"][..., None], torch.nan)
+        parts.append(taken)
+    return {name: torch.cat([part[name] for part in parts]) for name in described}
 
 
 def band_powers(features: Tensor, reference: list[int] | None) -> Tensor:
     """(n_windows, n_channels, n_bands) logarithms, NaN where dead. features: as `pack` gives."""
     parts = []
-    for part in _chunks(features):
+    for part in _chunks(features.shape):
         covariances, live = unpack(features[part])
         if reference is not None:
             wanted = torch.from_numpy(np.isin(range(live.shape[1]), reference))
@@ -111,6 +141,6 @@ def band_powers(features: Tensor, reference: list[int] | None) -> Tensor:
     return torch.cat(parts)
 
 
-def _chunks(features: Tensor) -> Iterable[slice]:
-    """features: (n_windows, n_channels, n_features), which unpacking doubles."""
-    return chunks(len(features), 2 * features[0].numel(), features.device)
+def _chunks(shape: Sequence[int]) -> Iterable[slice]:
+    """shape: n_windows, n_channels and n_features, which unpacking doubles."""
+    return chunks(shape[0], 2 * shape[1] * shape[2], CPU)

@@ -9,9 +9,9 @@ import pandas as pd
 from torch import Tensor
 
 from dci_torch.data.recording import Recording
-from dci_torch.decoding.decoder import as_recordings
 from dci_torch.decoding.electrodes import Electrodes, file_names
 from dci_torch.decoding.extraction import extract
+from dci_torch.decoding.inputs import as_recordings
 from dci_torch.decoding.unsupervised import UnsupervisedDetector, covariance_front, spread_evenly
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.studies.study import Study, check_names

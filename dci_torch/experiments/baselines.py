@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from torch import Tensor
 
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.recipe import Recipe
@@ -49,7 +50,7 @@ def oracle(context: Context, recipe: Recipe) -> Outcome:
         for tested in decoder.batches(study.windows.iloc[test]):
             seen = study.windows.iloc[train]
             seen = seen[seen["subject"].isin(tested["subject"])] if recipe.per_subject else seen
-            x, new = (decoder.inputs(features[own.index.tolist()], own) for own in (seen, tested))
+            x, new = (_inputs(features, own, recipe.recentre) for own in (seen, tested))
             examples = Examples.check(x, seen["label"].to_numpy(str))
             voters = GroupPools(heads).fit(examples, rows, False, recipe.seed)
             _, votes, valid = voters(new)
@@ -59,6 +60,14 @@ def oracle(context: Context, recipe: Recipe) -> Outcome:
     table = pd.concat(parts)
     by_fold = table[table["label"].isin(study.classes)].groupby("fold")["right"].mean()
     return {"accuracy": by_fold.mean(), "sd": by_fold.std(ddof=0), "channels": len(front.groups[0])}
+
+
+def _inputs(features: Tensor, windows: pd.DataFrame, recentre: bool) -> Tensor:
+    """The rows of features: (n_windows, n_rows, n_features) for heads that belong to no model."""
+    own = features[windows.index.tolist()]
+    for rows in windows.groupby("subject").indices.values() if recentre else ():
+        own[rows] -= own[rows].nanmean(0)
+    return own
 
 
 def swarm_front(context: Context, recipe: Recipe) -> list[Outcome]:

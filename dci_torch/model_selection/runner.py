@@ -1,5 +1,6 @@
 """Cross-validation and final fitting of one study: the one loop over folds."""
 
+import logging
 import time
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,7 @@ from dci_torch.model_selection.checks import check_run, run_cautions
 from dci_torch.model_selection.devices import find_device
 from dci_torch.model_selection.folds import Fold, make_folds, training_table
 from dci_torch.model_selection.importance import channel_importance
+from dci_torch.model_selection.sampling import in_sample, sample_training
 from dci_torch.model_selection.window_data import WindowData
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.static import StaticClassifier
@@ -31,6 +33,9 @@ from dci_torch.studies.calibration import Calibration
 from dci_torch.studies.fingerprints import fingerprints
 from dci_torch.studies.splits import Split, subject_labels, trainable
 from dci_torch.studies.study import Study
+from dci_torch.studies.windows import overlap_counts
+
+log = logging.getLogger(__name__)
 
 # Sets of features that stay in memory, for experiments that alternate between a few.
 _KEPT = 4
@@ -82,6 +87,7 @@ class Runner:
     ) -> list[Result]:
         """Fit on the fold's training windows, and decide its test windows under each corruption."""
         front = recipe.front_end(self.study)
+        self.data(front, _of_training(corruptions[0])).prepare(recipe.statistics(front))
         tested = [self.data(front, own).prepare() for own in corruptions]  # before the clock starts
         train, decoders, results = fold.training_table(), {}, []
         began = time.perf_counter()
@@ -122,17 +128,19 @@ class Runner:
     ) -> pd.DataFrame:
         """`channel_importance`, in the folds of `cross_validate`."""
         windows, front = self.study.windows, recipe.front_end(self.study)
-        counts = (
+        kept = (
             windows["label"].isin(self.study.classes) & ~recipe.calibration.mark(windows)["spent"]
         )
-        kept = counts.to_numpy()
-        folds = [(train[kept[train]], test[kept[test]]) for train, test in split(windows)]
+        # A sample that is enough to fit the model is also enough to rank its channels.
+        sampled = in_sample(windows, windows["run"].to_numpy(), recipe.windows_per_class)
+        rows, place = np.flatnonzero(sampled), np.cumsum(sampled) - 1
+        counts = kept.to_numpy() & sampled
+        folds = [(place[a[counts[a]]], place[b[counts[b]]]) for a, b in split(windows)]
         damages = (_of_training(corruption), corruption)
-        rows = windows.index.to_numpy()
         powers = {own: self.data(front, own).by_channel(rows).numpy() for own in set(damages)}
         trained, tested = (powers[own] for own in damages)
         return channel_importance(
-            trained, tested, windows, folds, front.channels, recipe.per_subject
+            trained, tested, windows.iloc[rows], folds, front.channels, recipe.per_subject
         )
 
     def _training_data(
@@ -142,13 +150,13 @@ class Runner:
         data = self.data(front, damage)
         if not (headset := recipe.headset_on(front)):
             return data
-        train = train[~train["calibrates"]]
+        train = sample_training(train[~train["calibrates"]], recipe.windows_per_class)
         rows, statistics = train.index.to_numpy(), recipe.statistics(front)
         chosen = headset.choose(
             data.by_channel(rows),
             data.statistics(statistics, rows) if statistics else None,
             train,
-            overlap=front.windows.overlap,
+            overlap=overlap_counts(train),
             seed=recipe.seed,
         )
         narrow = replace(self.study, channels=with_reference(front, chosen))
@@ -174,9 +182,10 @@ class Runner:
         for windows in decoder.batches(train):
             subject = windows["subject"].iloc[0] if recipe.per_subject else POOLED
             model = clone(template).set_params(**pinned.get(subject, {}))
-            described = data.take(windows.index.to_numpy(), getattr(model, "statistics", None))
+            sample, options = _sampled(windows, recipe.windows_per_class)
+            described = data.take(sample.index.to_numpy(), getattr(model, "statistics", None))
             try:
-                decoder.models[subject] = fit_model(model, decoder, described, windows)
+                decoder.models[subject] = fit_model(model, decoder, described, sample, **options)
             except InputError as error:
                 raise InputError(f"Subject {subject}: {error}" if subject else str(error)) from None
         return decoder
@@ -201,9 +210,22 @@ def _test(decoder: Decoder, wide: WindowData, fold: Fold) -> Result:
     data, shown = wide.narrowed(decoder.front), fold.calibration_table()
     if len(shown):
         decoder = decoder.with_people(data.take(shown.index.to_numpy())["features"], shown)
-    batches = decoder.batches(fold.decided_table())
-    result = Result.join([decoder.decide(data.take(own.index.to_numpy()), own) for own in batches])
-    return result.only(fold.test).widened(wide.front.channels, wide.described["reasons"].numpy())
+    decided = fold.decided_table()
+    result = decoder.decide(data.stored, decided, decided.index.to_numpy()).only(fold.test)
+    return result.widened(wide.front.channels, wide.stored["reasons"][:].numpy())
+
+
+def _sampled(train: pd.DataFrame, per_class: int | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The windows to fit on, and options that tell the model how common each class is."""
+    sample = sample_training(train, per_class)
+    if len(sample) == len(train):
+        return train, {}
+    log.info(
+        "Fitting on %d of %d windows: about windows_per_class=%d of each larger class, spread over "
+        "people and time.",
+        *(len(sample), len(train), per_class),
+    )
+    return sample, {"class_counts": train["label"][~train["calibrates"]].value_counts().to_dict()}
 
 
 def _is_static(model: ChannelClassifier) -> bool:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from dci_torch.data.simulation.corruption import Corruption
-from dci_torch.decoding.extraction import extract
+from dci_torch.decoding.extraction import Described, extract, take_rows
 from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
 from dci_torch.decoding.headset import band_powers, take_channels
 from dci_torch.features.statistics import Statistics
@@ -27,28 +27,38 @@ class WindowData:
     cache: Path | None = None
     progress: bool = False
     device: torch.device = CPU
-    _statistics: dict[Statistics, Tensor] = field(default_factory=dict, init=False, repr=False)
+    _statistics: dict[Statistics, Described] = field(default_factory=dict, init=False, repr=False)
 
     def extract(
         self, describe: Describe | None = None, device: torch.device | None = None
     ) -> Tensors:
-        """`FrontEnd.extract` over all recordings."""
+        """`FrontEnd.extract` over all recordings, in memory."""
+        return {name: tensor[:] for name, tensor in self._extract(describe, device).items()}
+
+    def _extract(
+        self, describe: Describe | None = None, device: torch.device | None = None
+    ) -> Described:
         options = (self.corruption, self.cache, self.progress)
         return extract(self.study, self.front, describe, device or self.device, *options)
 
     @cached_property
-    def described(self) -> Tensors:
-        return self.extract()
+    def stored(self) -> Described:
+        """All windows' features, extracted on first use. A long study's stay on disk."""
+        return self._extract()
 
-    def prepare(self) -> "WindowData":
-        """Extract the features now, rather than on first use."""
-        self.described  # noqa: B018
+    @property
+    def described(self) -> Tensors:
+        """`stored`, in memory."""
+        return {name: tensor[:] for name, tensor in self.stored.items()}
+
+    def prepare(self, statistics: Statistics | None = None) -> "WindowData":
+        """Extract the features and any `statistics` now, rather than on first use."""
+        self.take(np.arange(1), statistics)
         return self
 
     def take(self, rows: np.ndarray, statistics: Statistics | None = None) -> Tensors:
         """What `FrontEnd.describe` gives for some windows, and any `statistics`, on the device."""
-        index = slice(None) if len(rows) == len(self.study.windows) else torch.tensor(rows)
-        taken = {name: tensor[index] for name, tensor in self.described.items()}
+        taken = take_rows(self.stored, rows)
         if statistics:
             taken["statistics"] = self.statistics(statistics, rows)
         return {name: tensor.to(self.device) for name, tensor in taken.items()}
@@ -61,14 +71,14 @@ class WindowData:
             return {"statistics": kind(windows * (reasons == 0)[..., None], self.front.sfreq)}
 
         if kind not in self._statistics:
-            self._statistics[kind] = self.extract(describe)["statistics"]
-        return self._statistics[kind][torch.tensor(rows)]
+            self._statistics[kind] = self._extract(describe)
+        return take_rows(self._statistics[kind], rows)["statistics"]
 
     def by_channel(self, rows: np.ndarray) -> Tensor:
         """(n, n_channels, n_features) of each channel by itself; NaN where dead."""
         if self.front.feature.grouped:
             return self._rhythms.by_channel(rows)
-        features = self.take(rows)["features"].cpu()
+        features = take_rows(self.stored, rows)["features"]
         return band_powers(features, self.front.reference) if self.front.whole_cap else features
 
     @cached_property
@@ -80,5 +90,5 @@ class WindowData:
         if front == self.front:
             return self
         data = replace(self, front=front)
-        data.described = take_channels(self.described, self.front, front) or data.extract()
+        data.stored = take_channels(self.stored, self.front, front) or data._extract()
         return data
