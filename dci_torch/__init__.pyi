@@ -1,3 +1,4 @@
+from .classifier import EEGClassifier as EEGClassifier
 from .data.readers import read_recording as read_recording
 from .data.recording import Recording as Recording
 from .data.simulation.alertness import Simulation as Simulation

@@ -1,7 +1,7 @@
 """Trials as scikit-learn pipelines pass them on: an array, `mne.Epochs`, or a list of Epochs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -10,7 +10,7 @@ from scipy.sparse import issparse
 
 from dci_torch.data.channels import is_standard_cap
 from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE, VOLTS, ReadOptions
-from dci_torch.data.units import Scale, guess_scale, is_near, nearest_unit
+from dci_torch.data.units import Scale, guess_scale, is_near
 from dci_torch.errors import InputError, check_number, listing
 
 _FORMS = "Give mne.Epochs, or an array of the shape (n_trials, n_channels, n_times)."
@@ -26,7 +26,12 @@ class Trials:
     eeg: Mapping[str, int]  # each EEG channel's standard name, or its number, and its row
     bads: tuple[str, ...] = ()  # those of `eeg` that are marked as bad
     positions: Mapping[str, np.ndarray] = field(default_factory=dict)  # where names tell none
-    onset: int = 0  # how many samples lie before time zero
+    onset: int | None = None  # how many samples lie before time zero; an array does not tell
+
+    @property
+    def baseline(self) -> int:
+        """The samples before time zero. Epochs that end at their event have no baseline."""
+        return self.onset if self.onset and self.onset < self.samples.shape[2] - 1 else 0
 
     def scale(self) -> Scale:
         """The unit that the trials' amplitude suggests. Find it once, in fitting."""
@@ -38,23 +43,34 @@ class Trials:
 
         Each trial is judged alone, so that none depends on the others.
         """
-        units = (
-            fitted.unit if is_near(size, fitted.size) else nearest_unit(size, fitted.volts)
-            for size in self._sizes()
+        factors = [VOLTS[unit] for unit in (fitted.unit, "V", "uV", "mV")]
+        return np.array(
+            [
+                next((own for own in factors if is_near(size * own, fitted.volts)), factors[0])
+                for size in self._sizes()
+            ]
         )
-        return np.array([VOLTS[unit] for unit in units])
 
     def _sizes(self) -> np.ndarray:
         """(n_trials,) median deviations of the live channels; 0 where there is none."""
         rows = [row for name, row in self.eeg.items() if name not in self.bads]
         with np.errstate(invalid="ignore", over="ignore"):
-            spread = np.array([(trial[rows] - trial[rows, :1]).std(-1) for trial in self.samples])
+            after = (trial[rows, self.baseline :] for trial in self.samples)
+            spread = np.array([(trial - trial[:, :1]).std(-1) for trial in after])
         live = np.ma.masked_where(~(np.isfinite(spread) & (spread > 0)), spread)
         return np.ma.median(live, axis=1).filled(0.0)
 
 
-def as_trials(X: Any, sfreq: float | None = None, ch_names: Sequence[str] | None = None) -> Trials:
-    """X: Epochs, a list of them, or (n_trials, n_channels, n_times), which needs `sfreq`."""
+def as_trials(
+    X: Any,
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | None = None,
+    like: Trials | None = None,
+) -> Trials:
+    """X: Epochs, a list of them, or (n_trials, n_channels, n_times), which needs `sfreq`.
+
+    An array may instead be `like` earlier trials, and then has their rate and their rows.
+    """
     if isinstance(X, mne.io.BaseRaw):
         raise InputError(
             "X is a continuous Raw. Cut it with mne.Epochs, or give it to dci_torch.fit, "
@@ -64,6 +80,13 @@ def as_trials(X: Any, sfreq: float | None = None, ch_names: Sequence[str] | None
     if parts and all(isinstance(part, mne.BaseEpochs) for part in parts):
         return _from_epochs(parts, sfreq, ch_names)
     samples = _as_samples(X)
+    if like is not None:
+        if samples.shape[1] != like.samples.shape[1]:
+            raise InputError(
+                f"X has {samples.shape[1]} channels, and had {like.samples.shape[1]} in fitting. "
+                "Give the same rows, with NaN for a missing channel."
+            )
+        return replace(like, samples=samples, bads=(), onset=None)
     if sfreq is None:
         raise InputError("An array does not tell its sampling rate. Give sfreq, in Hz.")
     check_number("sfreq", sfreq, LOWEST_RATE, HIGHEST_RATE)

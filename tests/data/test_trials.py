@@ -27,7 +27,7 @@ def test_epochs_lists_of_them_and_arrays_give_the_same_trials():
 
 def test_each_trial_finds_its_own_unit_and_a_loud_one_keeps_it():
     fitted = as_trials(1e6 * VOLTS, 100).scale()
-    sizes = np.array([1e6, 1, 1e3, 1e8, 0, np.nan])[:, None, None]
+    sizes = np.array([1e6, 100, 1e3, 1e8, 0, np.nan])[:, None, None]
     assert as_trials(sizes * VOLTS, 100).gains(fitted).tolist() == [1e-6, 1, 1e-3, *[1e-6] * 3]
 
 
