@@ -1,9 +1,8 @@
 """The decisions of a run, and their scores."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from sys import intern
 from typing import Any
 
 import mne
@@ -11,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dci_torch.data.recording import Recording
+from dci_torch.data.source import Span
+from dci_torch.decoding import scores
+from dci_torch.decoding.channel_names import marked_names, relevant_names
 from dci_torch.decoding.electrodes import (
     BAD_SHARE,
     Electrodes,
@@ -18,10 +20,10 @@ from dci_torch.decoding.electrodes import (
     file_names,
     which_recording,
 )
+from dci_torch.decoding.events import Events, find_events
 from dci_torch.decoding.frontend import FrontEnd
-from dci_torch.decoding.scores import detection_scores, positive_class, verdicts, window_scores
 from dci_torch.decoding.segments import segments
-from dci_torch.models.explanation import UNDECIDED, Explanation, most_relevant
+from dci_torch.models.explanation import UNDECIDED, Explanation
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.splits import subject_labels
@@ -32,13 +34,42 @@ COLUMNS += ["channels", "distrusted", "best", "session"]
 
 @dataclass(frozen=True)
 class Result:
-    """`table` has a row for each window, with the columns of `predictions.csv`.
+    """The decision for each window, with its scores. `cross_validate` and `predict` return one.
 
-    `chosen` and `distrusted` are (n_windows, n_channels) booleans. `positive` names the class
-    that AUC, sensitivity and specificity are about; see `positive_class` for its default.
-    `reasons` is (n_windows, n_channels), with the `Reason` of each distrusted channel and else 0.
-    After cross-validation, `importance` is the content of `importance.csv`, and `subsets` has the
-    channels of each fold if a static selector chose them.
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each window, with the columns of `predictions.csv`.
+    chosen, distrusted : ndarray of bool, shape (n_windows, n_channels)
+        The channels that decided, and those that could not be trusted.
+    channels, classes : sequence of str
+        Their names.
+    seconds : float
+        The time that fitting and deciding took.
+    positive : str, optional
+        The class that AUC, sensitivity, specificity and events are about; see `detected`.
+    reasons : ndarray, shape (n_windows, n_channels), optional
+        The `Reason` of each distrusted channel, and else 0.
+    importance : DataFrame, optional
+        After cross-validation, the content of `importance.csv`.
+    subsets : tuple of tuple of str
+        The channels of each fold, if a selector chose them.
+    names_in_files, spans : mapping
+        By the name of a recording: its channels' names in the file, and its labelled spans.
+    relevance_values : ndarray, shape (n_windows, n_channels), optional
+        The values of `relevance`.
+    trials : bool
+        Whether the windows are separate trials.
+
+    Examples
+    --------
+    >>> from dci_torch import Recipe, Simulation, Split, cross_validate
+    >>> recipe = Recipe({"name": "paper", "heads": ["lda"]}, "rhythms")
+    >>> result = cross_validate(Simulation(1, 2, 100).recordings(), recipe, Split("blocks", 2))
+    >>> result.relevance.shape == (len(result.table), len(result.channels))
+    True
+    >>> sorted(result.metrics["accuracy"])
+    ['folds', 'mean', 'pooled', 'std']
     """
 
     table: pd.DataFrame
@@ -52,7 +83,9 @@ class Result:
     importance: pd.DataFrame | None = None
     subsets: tuple[tuple[str, ...], ...] = ()
     names_in_files: FileNames = field(default_factory=dict, repr=False)
+    spans: Mapping[str, Sequence[Span]] = field(default_factory=dict, repr=False)
     relevance_values: np.ndarray | None = field(default=None, repr=False)
+    trials: bool = False
 
     @classmethod
     def of(
@@ -63,46 +96,162 @@ class Result:
         front: FrontEnd,
         classes: Sequence[str],
     ) -> "Result":
-        """`classes` name the columns of `why.proba`."""
-        chosen, distrusted = channel_masks(why, described["dead"].cpu().numpy())
-        assert why.relevance is not None
-        relevance = _padded(why.relevance, len(front.channels)).astype(np.float32) * ~distrusted
-        leaders = np.array([*(front.channels[group[0]] for group in front.groups), ""])
+        """Put a model's decisions into a table.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            The rows of `Study.windows` that were decided.
+        why : Explanation
+            What the model returned for them.
+        described : dict of Tensor
+            What `front.describe` returned for them.
+        front : FrontEnd
+            The model's front end.
+        classes : sequence of str
+            The names of the columns of `why.proba`.
+
+        Returns
+        -------
+        Result
+        """
+        names, arrays = front.channels, channel_arrays(why, described)
+        leaders = np.array([*(names[group[0]] for group in front.groups), ""])
         table = windows.assign(
             fold=0,
             predicted=why.label,
             confidence=why.confidence,
-            channels=_marked_names(chosen, front.channels),
-            distrusted=_marked_names(distrusted, front.channels),
+            channels=marked_names(arrays["chosen"], names),
+            distrusted=marked_names(arrays["distrusted"], names),
             best="" if why.group is None else leaders[why.group],
         )
         proba = pd.DataFrame(why.proba, windows.index, classes).add_prefix("p_")
-        own = described["reasons"].cpu().numpy()
-        judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
-        reasons = np.where(own > 0, own, judged).astype(np.int8)
-        table = (
-            table[COLUMNS].join(proba).assign(relevant=relevant_names(relevance, front.channels))
-        )
-        arrays = {"reasons": reasons, "relevance_values": relevance}
-        return cls(table, chosen, distrusted, front.channels, classes, **arrays)
+        relevant = relevant_names(arrays["relevance_values"], names)
+        table = table[COLUMNS].join(proba).assign(relevant=relevant)
+        return cls(table, channels=names, classes=classes, trials=front.windows.trials, **arrays)
 
     @classmethod
     def join(cls, parts: Sequence["Result"]) -> "Result":
-        """Put parts back in the order of their windows."""
+        """Put parts back in the order of their windows.
+
+        Parameters
+        ----------
+        parts : sequence of Result
+            Of different windows of one study, on the same channels.
+
+        Returns
+        -------
+        Result
+        """
         classes = sorted({name for part in parts for name in part.classes})
         table = pd.concat([part.with_classes(classes).table for part in parts])
-        order = np.argsort(table.index)
-        each = [part._arrays() for part in parts]
+        order, each = np.argsort(table.index), [part._arrays() for part in parts]
+        arrays: Any = {name: np.concatenate([own[name] for own in each])[order] for name in each[0]}
         return replace(
             parts[0],
             table=table.iloc[order],
             classes=classes,
             seconds=sum(part.seconds for part in parts),
             subsets=tuple(subset for part in parts for subset in part.subsets),
-            **{name: np.concatenate([own[name] for own in each])[order] for name in each[0]},
+            **arrays,
         )
 
-    def _arrays(self) -> dict[str, Any]:
+    def of_files(self, recordings: Sequence[Recording]) -> "Result":
+        """Note what the recordings call their channels, and when their events begin and end.
+
+        Parameters
+        ----------
+        recordings : sequence of Recording
+            Those that were decided.
+
+        Returns
+        -------
+        Result
+        """
+        return replace(
+            self,
+            names_in_files=file_names(recordings),
+            spans={recording.name: recording.labels for recording in recordings},
+            trials=self.trials or any(recording.epochs for recording in recordings),
+        )
+
+    def widened(self, channels: tuple[str, ...], defects: np.ndarray) -> "Result":
+        """Add channels that the model did not read.
+
+        Parameters
+        ----------
+        channels : tuple of str
+            All channels, this result's among them.
+        defects : ndarray, shape (n, len(channels))
+            Their `Reason`s, with a row for each value of the table's index.
+
+        Returns
+        -------
+        Result
+        """
+        if channels == self.channels:
+            return self
+        own, reasons = [channels.index(name) for name in self.channels], defects[self.table.index]
+        wide: Any = {name: np.zeros(reasons.shape, a.dtype) for name, a in self._arrays().items()}
+        wide |= {"reasons": reasons, "distrusted": reasons > 0}
+        for name, values in self._arrays().items():
+            wide[name][:, own] = values
+        table = self.table.assign(distrusted=marked_names(wide["distrusted"], channels))
+        return replace(self, table=table, channels=channels, **wide)
+
+    def with_classes(self, classes: Sequence[str]) -> "Result":
+        """Give the table a probability for each class.
+
+        Parameters
+        ----------
+        classes : sequence of str
+            One that the model never met has the probability 0.
+
+        Returns
+        -------
+        Result
+        """
+        columns = [*COLUMNS, *(f"p_{name}" for name in classes)]
+        columns += ["relevant"] * ("relevant" in self.table)
+        table = self.table.reindex(columns=columns, fill_value=0.0)
+        return replace(self, table=table, classes=classes)
+
+    def in_fold(self, fold: int, classes: Sequence[str], seconds: float) -> "Result":
+        """Mark these windows as a fold's.
+
+        Parameters
+        ----------
+        fold : int
+            Its number.
+        classes : sequence of str
+            The classes of all folds.
+        seconds : float
+            The time that it took.
+
+        Returns
+        -------
+        Result
+        """
+        table = self.table.assign(fold=fold)
+        return replace(self, table=table, seconds=seconds).with_classes(classes)
+
+    def only(self, rows: np.ndarray) -> "Result":
+        """Keep some windows.
+
+        Parameters
+        ----------
+        rows : ndarray, shape (n_kept,)
+            Values of the table's index.
+
+        Returns
+        -------
+        Result
+        """
+        kept = self.table.index.isin(rows)
+        arrays: Any = {name: values[kept] for name, values in self._arrays().items()}
+        return replace(self, table=self.table[kept], **arrays)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
         """The fields that are (n_windows, n_channels)."""
         return {
             "chosen": self.chosen,
@@ -111,45 +260,9 @@ class Result:
             "relevance_values": self.relevance.to_numpy(),
         }
 
-    def of_files(self, recordings: Sequence[Recording]) -> "Result":
-        return replace(self, names_in_files=file_names(recordings))
-
-    def widened(self, channels: tuple[str, ...], defects: np.ndarray) -> "Result":
-        """On more `channels`, of which only the defects are known.
-
-        defects: (n, len(channels)) `Reason`s, with a row for each value of the table's index.
-        """
-        if channels == self.channels:
-            return self
-        own, reasons = [channels.index(name) for name in self.channels], defects[self.table.index]
-        wide = {name: np.zeros(reasons.shape, a.dtype) for name, a in self._arrays().items()}
-        wide |= {"reasons": reasons, "distrusted": reasons > 0}
-        for name, values in self._arrays().items():
-            wide[name][:, own] = values
-        table = self.table.assign(distrusted=_marked_names(wide["distrusted"], channels))
-        return replace(self, table=table, channels=channels, **wide)  # type: ignore[arg-type]
-
-    def with_classes(self, classes: Sequence[str]) -> "Result":
-        """A class that the model never met has the probability 0."""
-        columns = [*COLUMNS, *(f"p_{name}" for name in classes)]
-        columns += ["relevant"] * ("relevant" in self.table)
-        return replace(
-            self, table=self.table.reindex(columns=columns, fill_value=0.0), classes=classes
-        )
-
-    def in_fold(self, fold: int, classes: Sequence[str], seconds: float) -> "Result":
-        table = self.table.assign(fold=fold)
-        return replace(self, table=table, seconds=seconds).with_classes(classes)
-
-    def only(self, rows: np.ndarray) -> "Result":
-        """rows: (n_kept,) values of the table's index."""
-        kept = self.table.index.isin(rows)
-        arrays = {name: values[kept] for name, values in self._arrays().items()}
-        return replace(self, table=self.table[kept], **arrays)
-
     @property
     def relevance(self) -> pd.DataFrame:
-        """How strongly each channel shows the decided state, from 0 to 1.
+        """How strongly each channel shows the decided state, from 0 to 1; 0 if it is distrusted.
 
         It has a row for each row of `table`, and a column for each channel.
         """
@@ -164,27 +277,75 @@ class Result:
 
     @cached_property
     def electrodes(self) -> Electrodes:
+        """Which electrodes were bad in which recording, and why."""
         return Electrodes.of(
             self.table["recording"], self.why_distrusted, self.channels, self.names_in_files
         )
 
     def bad_channels(self, recording: Any = None, share: float = BAD_SHARE) -> list[str]:
-        """For `raw.info["bads"]`: those distrusted in at least `share` of the windows.
+        """Name a recording's bad electrodes, for `raw.info["bads"]`.
 
-        `recording` is a name or a `Recording`, and can be left out if there is only one.
+        Parameters
+        ----------
+        recording : str or Recording, optional
+            It can be left out if there is only one.
+        share : float
+            The least share of the windows in which a bad electrode is distrusted.
+
+        Returns
+        -------
+        list of str
+            The channels, under their names in the file.
         """
         return self.electrodes.bad_channels(recording, share)
 
     def to_annotations(self, recording: Any = None) -> mne.Annotations:
-        """The predicted states for `raw.set_annotations`, merged as `segments` describes."""
+        """Give a recording's predicted states, for `raw.set_annotations`.
+
+        Parameters
+        ----------
+        recording : str or Recording, optional
+            It can be left out if there is only one.
+
+        Returns
+        -------
+        mne.Annotations
+            A moment in several windows goes to the one centred nearest to it, and neighbours with
+            one state are joined.
+        """
         names = self.table["recording"]
         own = segments(self.table[names == which_recording(recording, list(names.unique()))])
         return mne.Annotations(own["onset"], own["duration"], own["state"].tolist())
 
+    def chosen_by_class(self, best: bool = False) -> pd.DataFrame:
+        """Give the share of each class's windows that each channel helped to decide.
+
+        Parameters
+        ----------
+        best : bool
+            Count a channel only where it led the best group.
+
+        Returns
+        -------
+        DataFrame, shape (n_classes, n_channels)
+            The classes are the true ones, or the predicted ones if nothing is labelled.
+        """
+        marks = self.table[["best"]].to_numpy(str) == self.channels if best else self.chosen
+        shares = pd.DataFrame(marks, columns=self.channels).groupby(self._states.to_numpy()).mean()
+        return shares.loc[[name for name in self.classes if name in shares.index]]
+
     @property
+    def _states(self) -> pd.Series:
+        return self.table["label" if len(self.scored) else "predicted"]
+
+    @cached_property
     def detected(self) -> str | None:
-        """The positive class, chosen or by default; None if each class is in turn."""
-        return positive_class(self.classes, self.positive)
+        """The positive class; None if each of several is in turn.
+
+        Unless `positive` names it, the classes' names tell, as seizure and background do. Failing
+        that, of two it is the rarer if they are unequal, and else the last in sorted order.
+        """
+        return scores.positive_class(self.classes, self.positive, self._states)
 
     @cached_property
     def scored(self) -> pd.DataFrame:
@@ -207,70 +368,78 @@ class Result:
         """One verdict for each subject, where each has one label; else None."""
         if subject_labels(self.scored) is None:
             return None
-        return verdicts(self.scored, "subject", self.classes)
+        return scores.verdicts(self.scored, "subject", self.classes)
 
     @property
     def recordings(self) -> pd.DataFrame:
         """The content of `recordings.csv`: one verdict each, and the seconds in each state."""
         recordings = self.table.groupby("recording", sort=False)
-        sums = [segments(own).groupby("state")["duration"].sum().rename(n) for n, own in recordings]
-        seconds = pd.DataFrame(sums).reindex(columns=[*self.classes, UNDECIDED]).fillna(0.0)
+        each = pd.concat({name: segments(own) for name, own in recordings})
+        seconds = each.groupby([each.index.get_level_values(0), "state"])["duration"].sum()
+        seconds = seconds.unstack().reindex(columns=[*self.classes, UNDECIDED]).fillna(0.0)
         return (
             recordings[["subject", "session"]]
             .first()
-            .join(verdicts(self.table, "recording", self.classes))
+            .join(scores.verdicts(self.table, "recording", self.classes))
             .join(seconds.add_prefix("seconds_"))
             .reset_index()
         )
+
+    @cached_property
+    def detection(self) -> Events | None:
+        """`events`, with each one's relevance and the hours that were scored."""
+        if self.trials or self.detected is None:
+            return None
+        return find_events(self.table, self.relevance, self.spans, self.classes, self.detected)
+
+    @property
+    def events(self) -> pd.DataFrame | None:
+        """The content of `events.csv`: each true and each predicted episode of the positive class.
+
+        It is None for trials, and where no labelled recording has that class beside another.
+        """
+        return self.detection.table if self.detection else None
 
     @cached_property
     def metrics(self) -> dict[str, dict[str, Any]]:
         """The content of `metrics.json`; empty when nothing is labelled."""
         if self.scored.empty:
             return {}
-        pooled = self._scores(self.scored)
-        folds = pd.DataFrame(self._scores(rows) for _, rows in self.scored.groupby("fold"))
-        metrics = {name: _summary(value, folds[name]) for name, value in pooled.items()}
-        for name, score in metrics.items():
+        commonest = self.scored["label"].mode()[0]
+        folds = [self._scores(rows, commonest, fold) for fold, rows in self.scored.groupby("fold")]
+        metrics = {}
+        for name, pooled in self._scores(self.scored, commonest).items():
+            metrics[name] = scores.over_folds(pooled, [own[name] for own in folds])
             if name.endswith(("auc", "sensitivity", "specificity")):
-                score["positive"] = self.detected
+                metrics[name]["positive"] = self.detected
         return metrics
 
-    def _scores(self, rows: pd.DataFrame) -> dict[str, float]:
-        """rows: some of `scored`."""
-        scores = window_scores(rows, self.scored["label"].mode()[0])
-        scores["channel_share"] = self.chosen[self.table.index.isin(rows.index)].mean()
-        scores |= detection_scores(rows, self.detected)
+    def _scores(self, rows: pd.DataFrame, commonest: str, fold: Any = None) -> dict[str, float]:
+        """rows: all of `scored`, or those of a `fold`."""
+        found = scores.window_scores(rows, self.classes, commonest)
+        found["channel_share"] = self.chosen[self.table.index.isin(rows.index)].mean()
+        found |= scores.detection_scores(rows, self.classes, self.detected)
         if self.people is not None:
-            people = verdicts(rows, "subject", self.classes)
-            own = {"accuracy": (people["label"] == people["predicted"]).mean()}
-            own |= detection_scores(people, self.detected)
-            scores |= {f"subject_{name}": value for name, value in own.items()}
-        return scores
-
-    def chosen_by_class(self, best: bool = False) -> pd.DataFrame:
-        """(classes, channels): the share of a class's windows that each channel helped decide.
-
-        With `best`, a channel counts only where it led the best group. The classes are the true
-        ones, or the predicted ones if nothing is labelled.
-        """
-        states = self.table["label" if len(self.scored) else "predicted"].to_numpy()
-        marks = self.table[["best"]].to_numpy(str) == self.channels if best else self.chosen
-        shares = pd.DataFrame(marks, columns=self.channels).groupby(states).mean()
-        return shares.loc[[name for name in self.classes if name in shares.index]]
+            people = scores.verdicts(rows, "subject", self.classes)
+            counts = scores.confusion(people, self.classes)
+            own = {"accuracy": scores.accuracy(counts)}
+            own |= scores.detection_scores(people, self.classes, self.detected)
+            own["balanced_accuracy"] = scores.balanced_accuracy(counts)
+            found |= {f"subject_{name}": value for name, value in own.items()}
+        return found | (self.detection.scores(fold) if self.detection else {})
 
 
-def _summary(pooled: float, folds: pd.Series) -> dict[str, Any]:
-    """None stands for undefined. If no fold defines the score, its mean is the pooled one."""
-
-    def plain(value: float) -> float | None:
-        return None if np.isnan(value) else float(value)
-
+def channel_arrays(why: Explanation, described: Tensors) -> dict[str, Any]:
+    """The fields of a `Result` that are (n_windows, n_channels), from what `Result.of` takes."""
+    assert why.relevance is not None
+    own = described["reasons"].cpu().numpy()
+    chosen, distrusted = channel_masks(why, own > 0)
+    judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
     return {
-        "pooled": plain(pooled),
-        "mean": plain(folds.mean() if folds.notna().any() else pooled),
-        "std": plain(folds.std(ddof=0)),
-        "folds": [plain(value) for value in folds],
+        "chosen": chosen,
+        "distrusted": distrusted,
+        "reasons": np.where(own > 0, own, judged).astype(np.int8),
+        "relevance_values": _padded(why.relevance, own.shape[1]).astype(np.float32) * ~distrusted,
     }
 
 
@@ -284,20 +453,3 @@ def _padded(values: np.ndarray, n_channels: int) -> np.ndarray:
     """values: (n_windows, n_known) -> (n_windows, n_channels)."""
     # A model on grouped features knows no channel beyond the last one in a group.
     return np.pad(values, ((0, 0), (0, n_channels - values.shape[1])))
-
-
-def _marked_names(marks: np.ndarray, channels: Sequence[str]) -> np.ndarray:
-    """(n_windows,) the names of the marked channels. marks: (n_windows, n_channels) booleans.
-
-    Equal rows share one string, which keeps a long recording's table small.
-    """
-    packed = np.ascontiguousarray(np.packbits(marks, axis=1))
-    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
-    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    names = np.array(channels)
-    return np.array([" ".join(names[row]) for row in marks[firsts]], dtype=object)[inverse]
-
-
-def relevant_names(relevance: np.ndarray, channels: Sequence[str]) -> list[str]:
-    """Each window's few best channels, best first. relevance: (n_windows, n_channels)."""
-    return [intern(" ".join(channels[i] for i in best)) for best in most_relevant(relevance)]

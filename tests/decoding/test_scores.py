@@ -1,42 +1,15 @@
-"""Scores, verdicts and their wording, on decisions that are set by hand."""
+"""Scores and verdicts, on decisions that are set by hand."""
 
 import json
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
-from scipy import stats
+from sklearn import metrics as sklearn
 
-from dci_torch import InputError, report
-from dci_torch.decoding.result import Result
+from dci_torch import InputError
 from dci_torch.decoding.scores import positive_class
-from dci_torch.report.words import score_table, verdict
-
-
-def result_of(labels, p_b, subjects=None, folds=0):
-    """Windows of 5 s every 2 s, of the classes a and b. A probability of NaN is undecided."""
-    p_b = np.array(p_b, float)
-    decided, p_b = ~np.isnan(p_b), np.nan_to_num(p_b, nan=0.5)
-    table = pd.DataFrame({"label": list(labels), "subject": list(subjects or "s" * len(labels))})
-    start = 2.0 * table.groupby("subject").cumcount()
-    table = table.assign(
-        recording=table["subject"],
-        session="",
-        start=start,
-        stop=start + 5,
-        fold=folds,
-        predicted=np.where(decided, np.where(p_b > 0.5, "b", "a"), "undecided"),
-        confidence=np.maximum(p_b, 1 - p_b) * decided,
-        channels=np.where(decided, "Cz", ""),
-        p_a=1 - p_b,
-        p_b=p_b,
-    )
-    return Result(table, decided[:, None], ~decided[:, None], ("Cz",), ["a", "b"])
-
-
-def pooled(result):
-    return {name: score["pooled"] for name, score in result.metrics.items()}
+from tests.decisions import pooled, result_of
 
 
 @pytest.fixture
@@ -61,13 +34,7 @@ def test_each_score_has_its_known_value(unequal):
     assert unequal.metrics["kappa"]["folds"] == pytest.approx([1, 1 / 7])
     turned = replace(unequal, positive="a")
     assert pooled(turned)["sensitivity"] == 5 / 6 and pooled(turned)["specificity"] == 2 / 4
-    assert turned.metrics["auc"]["positive"] == "a" and "class is a" in verdict(turned)[-1]
-
-
-def test_the_words_lead_with_the_pooled_score(unequal):
-    assert unequal.metrics["accuracy"]["mean"] == (1 + 5 / 8) / 2
-    assert verdict(unequal)[0].startswith("The accuracy is 70.0%, on 10 ")
-    assert score_table(unequal).iloc[0, :3].tolist() == ["Accuracy", "70.0%", "81.2%"]
+    assert turned.metrics["auc"]["positive"] == "a"
 
 
 def test_an_undecided_window_is_an_error_for_either_class():
@@ -89,46 +56,11 @@ def test_more_classes_are_each_scored_against_the_rest():
     assert pooled(replace(three, positive="b"))["auc"] == pytest.approx(2 / 3)
 
 
-def test_the_positive_class_is_not_the_control():
-    assert positive_class(["ADHD", "Control"]) == "ADHD"
-    assert positive_class(["0", "1"]) == "1" and positive_class(["0", "1"], 0) == "0"
-    with pytest.raises(InputError, match=r"positive=c is unknown.*a, b"):
-        positive_class(["a", "b"], "c")
-
-
-@pytest.mark.parametrize(
-    ("p_b", "doubt"),
-    [([0, 1, 0, 1, 0, 1], None), ([0, 1, 0, 0, 1, 1], "includes"), ([1, 0] * 3, "lies below")],
-)
-def test_an_interval_that_does_not_clear_chance_is_called_so(p_b, doubt):
-    said = " ".join(verdict(result_of("ababab", p_b, "ppqqrr")))
-    assert f"interval {doubt} chance" in said if doubt else "guessing" not in said
-
-
-def test_chance_weighs_subjects_as_the_interval_does():
-    # The long recording makes b the commonest class, but most subjects are mostly a.
-    result = result_of("aaab" * 4 + "b" * 20, [0] * 16 + [1] * 20, "ppppqqqqrrrrssss" + "t" * 20)
-    assert "score 66.7%" in verdict(result)[0] and "guessing" not in verdict(result)[1]
-
-
-def test_a_run_that_decides_nothing_is_still_reported(tmp_path):
-    result = result_of("ab", [np.nan, np.nan], "pq")
-    report.write_report(tmp_path, replace(result, table=result.table.assign(best="")))
-    assert "right for 0 of 2 subjects" in (tmp_path / "report.html").read_text()
-
-
 def test_people_with_one_label_are_scored_as_people():
     result = result_of("aaaabbb", [0.6, 0.6, 0.1, 0.7, 0.9, 0.8, 0.6], "pppqrrs")
     assert result.people["predicted"].tolist() == list("abbb")
     over_people = [pooled(result)[f"subject_{n}"] for n in ("accuracy", "auc", "specificity")]
     assert over_people == [3 / 4, 3 / 4, 1 / 2]
-    low, high = stats.beta.ppf(0.025, 3, 2), stats.beta.ppf(0.975, 4, 1)
-    assert (
-        f"3 of 4 subjects: 75.0% (95% confidence interval {low:.1%} to {high:.1%})"
-        in (verdict(result)[0])
-    )
-    curve = report.plot_roc(result).axes[0].lines[-1]
-    assert np.trapezoid(curve.get_ydata(), curve.get_xdata()) == 3 / 4
 
 
 def test_each_recording_gets_a_verdict_and_its_seconds():
@@ -147,8 +79,52 @@ def test_each_recording_gets_a_verdict_and_its_seconds():
     }
 
 
-def test_the_reliability_plot_shows_accuracy_against_confidence():
-    result = result_of("abbbbb", [0.65, 0.65, 1, 1, 1, np.nan])
-    curve, counts = report.plot_reliability(result).axes
-    assert curve.lines[-1].get_xydata().tolist() == [[0.65, 0.5], [1, 1]]
-    assert [bar.get_height() for bar in counts.patches] == [2, 3]
+@pytest.mark.parametrize("seed", range(3))
+def test_scores_equal_scikit_learns(seed):
+    rng = np.random.default_rng(seed)
+    labels, p_b = rng.choice(["a", "b"], 80, p=[0.7, 0.3]), rng.choice([0.1, 0.4, 0.8, np.nan], 80)
+    result = result_of(labels, p_b)
+    both = labels, result.table["predicted"].to_numpy(str)
+    expected = {
+        "balanced_accuracy": sklearn.recall_score(*both, labels=["a", "b"], average="macro"),
+        "kappa": sklearn.cohen_kappa_score(*both),
+        "macro_f1": sklearn.f1_score(*both, labels=["a", "b"], average="macro"),
+        "auc": sklearn.roc_auc_score(labels == "b", result.table["p_b"]),
+    }
+    assert {name: pooled(result)[name] for name in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "ADHD Control",
+        "1 0",
+        "seizure background",
+        "event rest",
+        "ictal interictal",
+        "abnormal normal",
+        "seizure wake",
+        "target nontarget",
+        "deviant standard",
+        "target nontarget other",
+    ],
+)
+def test_names_tell_the_positive_class_whichever_is_rarer(names):
+    first, *others = names.split()
+    assert positive_class(sorted(names.split()), None, [first] * 9 + others) == first
+
+
+def test_where_names_do_not_tell_the_rarer_or_the_last_is_positive():
+    assert result_of("abbb", [0] * 4).detected == "a"
+    assert result_of("aabbb", [0] * 5).detected == result_of("bbbb", [0] * 4).detected == "b"
+    assert positive_class(["left", "rest", "right"]) is None
+    assert positive_class(["0", "1"], 0) == "0"
+    with pytest.raises(InputError, match=r"positive=c is unknown.*a, b"):
+        positive_class(["a", "b"], "c")
+
+
+def test_a_rare_class_that_the_windows_name_is_the_verdict_too():
+    result = result_of("aabb", [0.1, 0.1, 0.3, 0.3], "ppqq")
+    assert result.people["predicted"].tolist() == ["a", "a"]
+    favoured = replace(result, table=result.table.assign(predicted=list("aabb")))
+    assert favoured.people["predicted"].tolist() == ["a", "b"]
