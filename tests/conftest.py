@@ -28,6 +28,7 @@ def real():
 def cli(monkeypatch, capsys, tmp_path):
     """Run a program in this process. It returns the output, after checking the exit status."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "9999")  # so that no phrase is wrapped
 
     def run(program, *arguments, fails=False):
         monkeypatch.setattr(sys, "argv", [f"{program}.py", *map(str, arguments)])

@@ -91,10 +91,10 @@ def _check_quality(settings: Settings, recipe: Recipe) -> None:
         recordings = list(map(corruption, recordings))
     out = Path(settings["out"]).expanduser()
     with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
-        write_text(folder / "config.yaml", text := as_text(settings))
+        write_text(folder / "config.yaml", as_text(settings))
         electrodes = check_electrodes(recordings, recipe.windows, recipe.preprocess)
-        quick_import("report.electrodes").write_quality_report(folder, electrodes, text)
-    log.info("%s\n\nReport: %s", electrodes.in_words(), out / "report.html")
+        quick_import("cli.summary").finish_quality(folder, electrodes, settings)
+    log.info("\nReport: %s", out / "report.html")
 
 
 def evaluate(settings: Settings) -> None:
@@ -105,12 +105,13 @@ def evaluate(settings: Settings) -> None:
     decoder = load_decoder(settings, device)
     _check_data_given(decoder)
     _describe(study := decoder.study(make_recordings(settings, decoder.front.windows)))
-    cautions = _warn(
+    cautions = (
         reuse_cautions(study, decoder.training.get("fingerprints", []))
         + copy_cautions(study)
         + decoder.cautions(study)
     )
     if settings["dry_run"]:
+        _warn(cautions)  # a whole run ends with them
         return _name_flat_channels(study, decoder.front.windows)
     out = Path(settings["out"]).expanduser()
     with claim(out, settings["overwrite"], checkpoint, settings["data"].get("root")) as folder:

@@ -16,6 +16,7 @@ _RESULTS = (
     "predictions.csv",
     "relevance.csv",
     "events.csv",
+    "decisions.jsonl",
     "recordings.csv",
     "electrodes.csv",
     "importance.csv",

@@ -9,7 +9,7 @@ from typing import Any
 from dci_torch.cli.main import quick_import, with_overrides
 from dci_torch.cli.output import claim
 from dci_torch.cli.settings import Settings, as_text, cache_folder, make_corruption, make_recipe
-from dci_torch.cli.summary import caveats, finish
+from dci_torch.cli.summary import caveats, finish, say, study_name
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
@@ -17,10 +17,9 @@ from dci_torch.decoding.scores import positive_class
 from dci_torch.experiments.context import Context
 from dci_torch.experiments.headset import CheaperHeadset
 from dci_torch.model_selection.runner import Runner
-from dci_torch.report.channels import subset_section, subset_words
-from dci_torch.report.page import Section, write_page
-from dci_torch.report.run import chance_note, data_section
-from dci_torch.report.words import protocol_notes
+from dci_torch.report.page import Opening, Section, write_page
+from dci_torch.report.protocol import PROVES, chance_note, protocol_notes
+from dci_torch.report.sections import data_section
 from dci_torch.storage import write_text
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
@@ -42,46 +41,48 @@ def run(
     out, corruption = Path(settings["out"]).expanduser(), make_corruption(settings)
     runner, notes = _runner(settings, study), _notes(study, recipe, split, corruption)
     text = as_text({**settings, "split": {"name": split.name, "folds": split.folds}})
+    title, about = study_name(settings), [Section("What the test shows", [PROVES[split.name]])]
     with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
         write_text(folder / "config.yaml", text)
         if experiment and not isinstance(experiment, CheaperHeadset):
             log.info(_RESUMES, out)
             with Context.open(runner, recipe, split, out / "progress") as context:
                 sections = experiment(context)
-            opening = Section("Protocol", [*cautions, *notes, chance_note(study)])
-            write_page(folder, _title(settings), [opening, *sections, data_section(study)], text)
-            log.info("\n%s\n\n%s", sections[0].shown().to_string(index=False), "\n".join(notes))
+            answers = [" ".join([*notes, chance_note(study)])]
+            opening = Opening(title, _experiment_title(settings), cautions, answers=answers)
+            write_page(folder, opening, sections, [*about, data_section(study)], text)
+            log.info("\n%s", sections[0].shown().to_string(index=False))
+            say([*(f"Warning: {warning}" for warning in cautions), *answers])
         else:
-            result, said, more = _train(settings, runner, recipe, split, folder)
+            result, said, headset = _train(settings, runner, recipe, split, folder)
+            more = []
             if experiment:
                 with Context.open(runner, recipe, split, out / "progress") as context:
-                    more += experiment(context, result)
+                    more = experiment(context, result)
                 log.info("\n%s", more[-1].shown().to_string(index=False))
-            finish(folder, result, study, [*said, *notes], text, cautions, more)
+            parts = {"more": more, "title": title, "headset": headset, "details": about}
+            finish(folder, result, study, [*notes, *said], text, cautions, **parts)
     log.info("\nReport: %s", out / "report.html")
 
 
 def _train(
     settings: Settings, runner: Runner, recipe: Recipe, split: Split, folder: Path
-) -> tuple[Result, list[str], list[Section]]:
-    """Score and save a model. Return also the sentences and sections that are special to it."""
-    corruption = make_corruption(settings)
+) -> tuple[Result, list[str], Sequence[str]]:
+    """Score and save a model. Return also its own sentences, and any channels chosen for it."""
+    study, corruption = runner.study, make_corruption(settings)
     runner.memory = cache_folder(settings, "models") if settings["reuse"] else None
     lightning = quick_import("training.module")
     result, decoder = lightning.train(runner, recipe, split, corruption, folder)
     result = replace(
         result,
-        positive=positive_class(runner.study.classes, settings["positive"]),
+        positive=positive_class(study.classes, settings["positive"], study.windows["label"]),
         importance=runner.importance(recipe, split, corruption),
     )
-    said, sections = [], []
-    if result.subsets:
-        said.append(subset_words(result, decoder.front.channels))
-        sections.append(subset_section(result, decoder.front.channels))
+    said = []
     if next(iter(decoder.models.values())).saves_work:
         saved = 1 - result.metrics["channel_share"]["pooled"]
         said.append(f"Against reading every channel, {saved:.1%} of the work is saved.")
-    return result, said, sections
+    return result, said, decoder.front.channels if result.subsets else ()
 
 
 def run_on_own_data(
@@ -104,7 +105,7 @@ def run_on_own_data(
         write_text(folder / "config.yaml", text := as_text(settings))
         log.info(_RESUMES, out)
         sections = experiment.run(make)
-        write_page(folder, _title(settings), sections, text)
+        write_page(folder, Opening(_experiment_title(settings)), sections, settings=text)
         log.info("\n%s", sections[0].shown().to_string(index=False))
     log.info("\nReport: %s", out / "report.html")
 
@@ -114,7 +115,7 @@ def _runner(settings: Settings, study: Study) -> Runner:
     return Runner(study, settings["trainer"]["accelerator"], cache, progress=True)
 
 
-def _title(settings: Settings) -> str:
+def _experiment_title(settings: Settings) -> str:
     return f"Experiment: {settings['experiment']['name']}"
 
 

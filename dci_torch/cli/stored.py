@@ -42,11 +42,13 @@ def finish(
 ) -> None:
     """Sum the result up, and write it with any calibration."""
     summary = quick_import("cli.summary")
-    result = replace(result, positive=positive_class(decoder.classes, settings["positive"]))
+    if settings["positive"] is not None:
+        result = replace(result, positive=str(settings["positive"]))
     notes = [summary.STORED_MODEL] if result.metrics else []
     notes += summary.caveats(study, make_corruption(settings), decoder.recentre)
     if settings["calibration"]["root"] is not None:
         decoder.save(folder / "calibrated.ckpt")
         saved = Path(settings["out"]).expanduser() / "calibrated.ckpt"
         notes.append(f"The model with this calibration is saved as {saved}.")
-    summary.finish(folder, result, study, notes, as_text(settings), warnings)
+    title = summary.study_name(settings)
+    summary.finish(folder, result, study, notes, as_text(settings), warnings, title=title)

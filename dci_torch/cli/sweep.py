@@ -24,7 +24,7 @@ class Gather(Callback):
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         import pandas as pd
 
-        from dci_torch.report.page import write_csv
+        from dci_torch.report.tables import write_csv
 
         folder, rows = Path(config.hydra.sweep.dir), []
         for record in sorted(folder.glob("*/job.json"), key=lambda path: path.parent.name.zfill(9)):

@@ -168,15 +168,3 @@ def calibration_error(confidence: np.ndarray, right: np.ndarray) -> float:
     """The mean gap between confidence and accuracy, over the bins. Both: (n_windows,)."""
     gaps = np.bincount(confidence_bins(confidence), confidence - right)
     return float(np.abs(gaps).sum() / len(right))
-
-
-def interval(shares: np.ndarray) -> tuple[float, float]:
-    """The 95% t interval of a mean, within 0 and 1. shares: (n_subjects,), at least two."""
-    half = stats.t.ppf(0.975, len(shares) - 1) * stats.sem(shares)
-    return max(0.0, float(shares.mean() - half)), min(1.0, float(shares.mean() + half))
-
-
-def count_interval(right: int, total: int) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval of the share `right` / `total`."""
-    low, high = stats.binomtest(right, total).proportion_ci()
-    return float(low), float(high)

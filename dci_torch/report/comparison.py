@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from dci_torch.report.figures import legend_columns, with_legend_room
 from dci_torch.report.style import FAINT, INK, method_style, short, styled
 
 
@@ -12,7 +13,7 @@ from dci_torch.report.style import FAINT, INK, method_style, short, styled
 def plot_tasks(accuracies: pd.DataFrame) -> Figure:
     """A row for each task, and a marker for each column but `chance`, which is a stroke."""
     methods, rows = accuracies.drop(columns="chance"), np.arange(len(accuracies))
-    figure = Figure((7.5, 1.2 + 0.42 * len(rows)), layout="constrained")
+    figure = with_legend_room(0.9 + 0.42 * len(rows), list(accuracies))
     axes = figure.subplots()
     # Small steps keep equal scores from hiding each other.
     steps = np.linspace(-0.22, 0.22, methods.shape[1]) if methods.shape[1] > 1 else [0]
@@ -24,5 +25,5 @@ def plot_tasks(accuracies: pd.DataFrame) -> Figure:
     axes.hlines(rows[1:] - 0.5, 0, 1, FAINT, linewidth=0.3)
     axes.set(xlabel="Accuracy", xlim=(0, 1.01), ylim=(len(rows) - 0.5, -0.5))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside lower center", ncols=legend_columns(list(accuracies)))
     return figure

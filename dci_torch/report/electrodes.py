@@ -1,79 +1,126 @@
 """The part of a report that says which electrodes were bad."""
 
 import math
+from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from dci_torch.decoding.electrodes import BAD_SHARE, Electrodes
 from dci_torch.reasons import Reason
 from dci_torch.report.exports import write_electrodes
-from dci_torch.report.page import Section, write_page
-from dci_torch.report.style import short, styled
+from dci_torch.report.heads import Cap, bad_shares, plot_heads
+from dci_torch.report.page import Opening, Section, explained, write_page
+from dci_torch.report.sheet import Key, Sheet, text_width
+from dci_torch.report.style import WIDTH, short, styled
+from dci_torch.report.words import counted
 
-_COLOURS = {
-    Reason.MISSING.words: "#666666",
-    Reason.FLAT.words: "#000000",
-    Reason.RAILED.words: "#CC79A7",
-    Reason.NOISY.words: "#D55E00",
-    Reason.FAINT.words: "#0072B2",
-    Reason.BRIDGED.words: "#009E73",
-    Reason.UNLIKE.words: "#C9A400",
-}
-_MOST_NAMES = 64
+# In the order of `Reason`.
+_HUES = ("#666666", "#000000", "#CC79A7", "#D55E00", "#0072B2", "#009E73", "#C9A400", "#6A3D9A")
+_HUES += ("#56B4E9",)
+_COLOURS = dict(zip((reason.words for reason in Reason if reason), cycle(_HUES)))
+# The most channels that have room, and the most recordings that get their names.
+_MOST_CHANNELS, _MOST_NAMED = 32, 64
+# With more rows than this, the channels are named above as well as below.
+_TALL = 12
 
 
 @styled
 def plot_electrodes(electrodes: Electrodes) -> Figure:
-    """Recordings by channels. The hue is the commonest reason, and its depth the share of time."""
+    """Draw recordings by channels. The hue is the commonest reason, its depth the share of time.
+
+    Parameters
+    ----------
+    electrodes : Electrodes
+        From `check_electrodes`, or `result.electrodes`. Of a large cap, the 32 channels that were
+        distrusted most are drawn.
+
+    Returns
+    -------
+    Figure
+    """
     table, recordings = electrodes.table, electrodes.recordings
-    channels = list(table["channel"].unique())
-    cells = table.pivot(index="recording", columns="channel").loc[recordings]
-    shares = cells["distrusted"][channels].fillna(0).to_numpy(float)[..., None]
-    rgb = {reason: to_rgb(colour) for reason, colour in _COLOURS.items()}
-    hues = [[rgb.get(r, (1, 1, 1)) for r in row] for row in cells["reason"][channels].to_numpy()]
-    width, height = np.clip(0.3 * len(channels), 2.5, 8), min(0.17 * len(recordings), 9)
-    figure = Figure((width + 2, height + 1.5), layout="constrained")
-    axes = figure.subplots()
-    axes.imshow(1 - shares * (1 - np.array(hues)), aspect="auto", interpolation="none")
-    for axis, names, turn in ((axes.xaxis, channels, 90), (axes.yaxis, recordings, 0)):
-        every = math.ceil(len(names) / _MOST_NAMES)
-        labels = [short(name, 28) for name in names[::every]]
-        axis.set_ticks(range(0, len(names), every), labels, rotation=turn, fontsize=7)
-    lines = {"color": "#DDDDDD", "linewidth": 0.4}
-    axes.vlines(np.arange(len(channels)) + 0.5, -0.5, len(recordings) - 0.5, **lines)  # type: ignore[arg-type]
-    axes.hlines(np.arange(len(recordings)) - 0.5, -0.5, len(channels) - 0.5, **lines)  # type: ignore[arg-type]
-    axes.tick_params(length=0)
-    found = [reason for reason in _COLOURS if reason in set(table["reason"])]
-    figure.legend(
-        [Patch(color=_COLOURS[reason]) for reason in found],
-        found,
-        title="White: trusted throughout. Full colour: never trusted.",
-        loc="outside upper center",
-        ncols=4,
-        fontsize=8,
-        title_fontsize=8,
-    )
-    return figure
+    worst = table.groupby("channel", sort=False)["distrusted"].max()
+    channels = list(worst.index[worst.index.isin(worst.nlargest(_MOST_CHANNELS).index)])
+    cells = table.pivot(index="recording", columns="channel", values=["distrusted", "reason"])
+    shares = cells["distrusted"].loc[recordings, channels].to_numpy(float, na_value=0)[..., None]
+    reasons = cells["reason"].loc[recordings, channels].to_numpy()
+    hues = np.array([[to_rgb(_COLOURS.get(reason, "white")) for reason in row] for row in reasons])
+    keys = [Key(reason, hue) for reason, hue in _COLOURS.items() if reason in reasons]
+    keys.append(Key("trusted; a paler hue is less of the time", "white"))
+
+    columns, rows = [short(name, 12) for name in channels], [short(name) for name in recordings]
+    left, margin = 0.15 + text_width(rows, 7), 0.15 + text_width(columns, 7)
+    width, height = min(0.3 * len(columns), WIDTH - left - 0.1), min(0.15 * len(rows), 8)
+    top = 0.2 * (len(channels) < len(worst)) + (margin if len(rows) > _TALL else 0.1)
+    sheet = Sheet(max(WIDTH * 0.6, left + width + 0.1), top + height + margin, keys)
+    if len(channels) < len(worst):
+        title = f"The {len(channels)} of {len(worst)} channels that were distrusted most"
+        sheet.text(left, 0.12, title, "left", size=8)
+    _draw_grid(sheet, 1 - shares * (1 - hues), left, top, width, height)
+    for index in range(0, len(rows), math.ceil(len(rows) / _MOST_NAMED)):
+        sheet.text(
+            left - 0.05, top + height * (index + 0.5) / len(rows), rows[index], "right", size=7
+        )
+    sides = {"top": top + height + 0.05} | ({"bottom": top - 0.05} if len(rows) > _TALL else {})
+    for side, y in sides.items():
+        for index, name in enumerate(columns):
+            x = left + width * (index + 0.5) / len(columns)
+            sheet.text(x, y, name, va=side, rotation=90, size=7)
+    return sheet.figure
+
+
+def _draw_grid(
+    sheet: Sheet, pixels: np.ndarray, left: float, top: float, width: float, height: float
+) -> None:
+    """pixels: (n_rows, n_columns, 3)."""
+    (n_rows, n_columns), axes = pixels.shape[:2], sheet.axes(left, top, width, height)
+    image = np.rint(255 * pixels).astype(np.uint8)
+    axes.imshow(image, extent=(0, n_columns, n_rows, 0), aspect="auto", interpolation="none")
+    lines: dict = {"color": "#DDDDDD", "linewidth": 0.4, "clip_on": False}
+    axes.vlines(range(n_columns + 1), 0, n_rows, **lines)
+    axes.hlines(range(0, n_rows + 1, math.ceil(n_rows / _MOST_NAMED)), 0, n_columns, **lines)
+    axes.set_axis_off()
 
 
 def electrode_section(electrodes: Electrodes, *more: str) -> Section:
+    """`more` is further help."""
     about = (
         f"An electrode is bad in a recording if it is distrusted in {BAD_SHARE:.0%} of the windows "
         "or more. electrodes.csv has every share and reason, and bad_channels/ has each "
         "recording's verdicts under the names in its file."
     )
     bad = electrodes.bad.rename(columns={"name_in_file": "name in file"})
-    listed = [Section(f"All {len(bad)} cases", table=bad, percent=["distrusted"])] * (len(bad) > 0)
-    drawn = electrodes.table["distrusted"].any()
-    figures = {"electrodes": plot_electrodes(electrodes)} if drawn else {}
-    return Section("Bad electrodes", [*more, about], figures=figures, folded=listed)
+    listed = [Section(f"All cases ({len(bad)})", table=bad, percent=["distrusted"])] * (
+        len(bad) > 0
+    )
+    folded = [*listed, explained(about, *more)]
+    if not electrodes.table["distrusted"].any():
+        return Section("Electrodes", ["No channel was ever distrusted."], folded=folded)
+    return Section("Electrodes", figures={"electrodes": plot_electrodes(electrodes)}, folded=folded)
 
 
-def write_quality_report(folder: Path, electrodes: Electrodes, settings: str = "") -> None:
+@styled
+def write_quality_report(
+    folder: Path,
+    electrodes: Electrodes,
+    settings: str = "",
+    title: str = "EEG",
+    notes: Sequence[str] = (),
+) -> None:
+    """Write the page and the tables of a check of electrodes. `notes` follow its answer."""
     write_electrodes(folder, electrodes)
-    section = electrode_section(electrodes, electrodes.in_words())
-    write_page(folder, "EEG quality report", [section], settings)
+    names = list(electrodes.table["channel"].unique())
+    cap, blank = Cap.of(names, bad=bad_shares(electrodes)), pd.DataFrame(0.0, [""], names)
+    facts = [counted(len(electrodes.recordings), "recording"), counted(len(names), "channel")]
+    opening = Opening(
+        f"{title}: quality of the electrodes",
+        " · ".join(facts),
+        head=plot_heads(blank, cap, "", 1) if cap.layout else None,
+        answers=[electrodes.in_words(), *notes],
+    )
+    write_page(folder, opening, [electrode_section(electrodes)], settings=settings)

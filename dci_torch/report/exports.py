@@ -15,7 +15,7 @@ import numpy as np
 from dci_torch.decoding.electrodes import Electrodes
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.segments import segments
-from dci_torch.report.page import BOM, csv_text, write_csv
+from dci_torch.report.tables import BOM, csv_text, write_csv
 from dci_torch.storage import atomic, write_text
 
 # Letters of a name. At four bytes each they still fit any file system.

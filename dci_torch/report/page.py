@@ -1,9 +1,7 @@
-"""One offline HTML page out of sections, and tables that spreadsheets can open."""
+"""One offline HTML page: an opening with the answers, and sections."""
 
 import base64
-import csv
 import io
-import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,27 +13,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dci_torch import __version__
-from dci_torch.report.style import styled
+from dci_torch.decoding.headline import Headline
+from dci_torch.report.style import WIDTH, styled
+from dci_torch.report.tables import write_csv
 from dci_torch.storage import atomic, write_text
 
 _LIBRARIES = ("torch", "numpy", "scipy", "mne", "scikit-learn", "faiss-cpu", "pytorch-lightning")
-# Pixels along a PNG's longer side, and the fewest to an inch before a figure scrolls sideways.
-_PIXELS, _LEAST_DPI = 1400, 64
-# Excel takes a file for UTF-8 only if it has this mark.
-BOM = "\ufeff"
-_CSS = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: anywhere; background: #fff }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
-p { max-width: 48rem } img { max-width: 100%; vertical-align: top }
-.figure { display: inline-block; max-width: 100%; vertical-align: top }
-.scroll { overflow-x: auto } summary { cursor: pointer; padding: .15rem 0 }
-table { border-collapse: collapse; font-size: .88rem; margin: .8rem 0; overflow-wrap: normal }
-th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left;
-         vertical-align: top; font-variant-numeric: tabular-nums }
-td:first-child { white-space: nowrap }
-pre { background: #f6f6f6; padding: .8rem; overflow-x: auto; font-size: .85rem }
-"""
+# Pixels to a figure's inch: in a PNG, on a screen, and there for a figure of the full width.
+_PNG_DPI, _SCREEN_DPI, _WIDE_DPI = 160, 100, 128
 
 
 @dataclass(frozen=True)
@@ -70,30 +55,102 @@ class Section:
         return pd.DataFrame({c: [cell(v, c) for v in self.table[c]] for c in self.table})
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    write_text(path, csv_text(table))
+def explained(*text: str) -> Section:
+    """Help, to be folded away."""
+    return Section("How to read this", text)
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    """Text is quoted, and what a spreadsheet would run as a formula gets an apostrophe."""
+@dataclass(frozen=True)
+class Opening:
+    """The first screen. `facts` stand under the title, and `answers` after the score."""
 
-    def harmless(cell: object) -> object:
-        risky = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
-        return f"'{cell}" if risky and not re.fullmatch(r"[-+]\d+(\.\d+)?", str(cell)) else cell
+    title: str
+    facts: str = ""
+    warnings: Sequence[str] = ()
+    score: Headline | None = None
+    head: Figure | None = None
+    answers: Sequence[str] = ()
 
-    safe = table.copy(deep=False)
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        if any(harmless(cell) is not cell for cell in table[name].unique()):
-            safe[name] = table[name].map(harmless)
-    text = safe.rename(columns=harmless).to_csv(
-        index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
+
+def write_page(
+    folder: Path,
+    opening: Opening,
+    sections: Iterable[Section],
+    details: Sequence[Section] = (),
+    settings: str = "",
+) -> None:
+    """Write `report.html`, with each figure in `figures/` and each named table as CSV.
+
+    `details` and `settings` are folded away at the end.
+    """
+    versions = ", ".join([f"dci_torch {__version__}", *(f"{n} {version(n)}" for n in _LIBRARIES)])
+    details = [*details, Section("Settings and versions", [versions], code=settings)]
+    body = "".join(
+        f"<h2>{escape(section.title)}</h2>{_render(section, folder)}"
+        for section in [*sections, Section("Details", folded=details)]
     )
-    return text if text.isascii() else BOM + text
+    css = Path(__file__).with_suffix(".css").read_text("utf-8")
+    write_text(
+        folder / "report.html",
+        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(opening.title)}</title><style>{css}</style>"
+        f"{_open(opening, folder)}{body}</html>\n",
+    )
+
+
+def _open(opening: Opening, folder: Path) -> str:
+    cautions = _paragraphs((f"Warning: {text}" for text in opening.warnings), "warning")
+    score = _gauge(opening.score) if opening.score else ""
+    head = _image(opening.head, folder, "overview", True) if opening.head else ""
+    return (
+        f"<h1>{escape(opening.title)}</h1>{_paragraphs([opening.facts], 'facts')}{cautions}"
+        f'<div class="opening">{score}{head}<div>{_paragraphs(opening.answers)}</div></div>'
+    )
+
+
+def _gauge(score: Headline) -> str:
+    """The score in large type, over a bar from 0 to 100% with its interval and chance."""
+    marks = {"chance": (f"left: {score.chance:.1%}", f"chance {score.chance:.1%}")}
+    if score.interval:
+        low, high = score.interval
+        place = f"left: {low:.1%}; width: {high - low:.1%}"
+        marks = {"interval": (place, f"95% interval {low:.1%} to {high:.1%}")} | marks
+    marks["value"] = (f"left: {score.value:.1%}", "score")
+    bar = "".join(f'<i class="{kind}" style="{own[0]}"></i>' for kind, own in marks.items())
+    key = " ".join(f'<span><i class="{kind}"></i>{own[1]}</span>' for kind, own in marks.items())
+    return (
+        f'<div class="score"><b>{score.value:.1%}</b> {score.name}'
+        f'<div class="gauge">{bar}</div><div class="key">{key}</div></div>'
+    )
+
+
+def _paragraphs(texts: Iterable[str], kind: str = "") -> str:
+    tag = f'<p class="{kind}">' if kind else "<p>"
+    return "\n".join(f"{tag}{escape(text)}</p>" for text in texts if text)
+
+
+def _render(section: Section, folder: Path, is_open: bool = True) -> str:
+    """What is folded away gets no PNG: a study's timelines would double the time."""
+    parts = [_paragraphs(section.text)]
+    parts += [_image(figure, folder, name, is_open) for name, figure in section.figures.items()]
+    if section.table is not None:
+        with pd.option_context("display.max_colwidth", None):
+            table = section.shown().to_html(index=False, border=0)
+        parts.append(f'<div class="scroll">{table}</div>')
+        if section.name:
+            write_csv(section.table, folder / f"{section.name}.csv")
+    if section.code:
+        parts.append(f"<pre>{escape(section.code)}</pre>")
+    for inner in section.folded:
+        opening = f"<details{' open' * inner.is_open}><summary>{escape(inner.title)}</summary>"
+        parts.append(f"{opening}{_render(inner, folder, inner.is_open)}</details>")
+    return "\n".join(parts)
 
 
 @styled
-def _save(figure: Figure, folder: Path, name: str, png: bool) -> str:
-    """Write the figure as SVG, and perhaps as PNG too. Return the SVG."""
+def _image(figure: Figure, folder: Path, name: str, png: bool) -> str:
+    """Write the figure as SVG, and perhaps as PNG too. Return its element."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
         if layout := figure.get_layout_engine():  # once, where each saving would repeat it
@@ -101,47 +158,11 @@ def _save(figure: Figure, folder: Path, name: str, png: bool) -> str:
             figure.set_layout_engine(None)
         figure.savefig(buffer := io.StringIO(), format="svg", metadata={"Date": None})
         if png:
-            with atomic(folder / f"{name}.png") as path:
-                dpi = _PIXELS / max(figure.get_size_inches())
-                figure.savefig(path, format="png", dpi=dpi, pil_kwargs={"compress_level": 1})
-    write_text(folder / f"{name}.svg", buffer.getvalue())
-    return buffer.getvalue()
-
-
-def write_page(folder: Path, title: str, sections: Iterable[Section], settings: str = "") -> None:
-    """Write `report.html`, with each figure in `figures/` and each named table as CSV."""
-    versions = ", ".join([f"dci_torch {__version__}", *(f"{n} {version(n)}" for n in _LIBRARIES)])
-    closing = Section("Settings and versions", [versions], code=settings)
-    body = "".join(f"<h2>{escape(s.title)}</h2>{_render(s, folder)}" for s in [*sections, closing])
-    write_text(
-        folder / "report.html",
-        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_CSS}</style>"
-        f"<h1>{escape(title)}</h1>{body}</html>\n",
+            with atomic(folder / "figures" / f"{name}.png") as path:
+                figure.savefig(path, format="png", dpi=_PNG_DPI, pil_kwargs={"compress_level": 1})
+    write_text(folder / "figures" / f"{name}.svg", buffer.getvalue())
+    data = base64.b64encode(buffer.getvalue().encode()).decode()
+    width = round(
+        figure.get_figwidth() * (_WIDE_DPI if figure.get_figwidth() >= WIDTH else _SCREEN_DPI)
     )
-
-
-def _render(section: Section, folder: Path, is_open: bool = True) -> str:
-    """What is folded away gets no PNG: a study's timelines would double the time."""
-    parts = [f"<p>{escape(paragraph)}</p>" for paragraph in section.text]
-    if section.table is not None:
-        with pd.option_context("display.max_colwidth", None):
-            parts.append(
-                f'<div class="scroll">{section.shown().to_html(index=False, border=0)}</div>'
-            )
-        if section.name:
-            write_csv(section.table, folder / f"{section.name}.csv")
-    for name, figure in section.figures.items():
-        data = base64.b64encode(_save(figure, folder / "figures", name, is_open).encode()).decode()
-        parts.append(
-            f'<div class="figure scroll"><img alt="{escape(name)}" '
-            f'style="min-width: {_LEAST_DPI * figure.get_figwidth():.0f}px" '
-            f'src="data:image/svg+xml;base64,{data}"></div>'
-        )
-    if section.code:
-        parts.append(f"<pre>{escape(section.code)}</pre>")
-    for inner in section.folded:
-        opening = f"<details{' open' * inner.is_open}><summary>{escape(inner.title)}</summary>"
-        parts.append(f"{opening}{_render(inner, folder, inner.is_open)}</details>")
-    return "\n".join(parts)
+    return f'<img alt="{escape(name)}" width="{width}" src="data:image/svg+xml;base64,{data}">'

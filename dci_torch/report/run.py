@@ -1,43 +1,31 @@
 """The report and the tables of one training or evaluation run."""
 
 import json
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
+from dci_torch.decoding.headline import headline
 from dci_torch.decoding.result import Result
-from dci_torch.report.channels import channel_sections
-from dci_torch.report.curves import plot_reliability, plot_roc
+from dci_torch.report import sections
+from dci_torch.report.channels import (
+    channel_sections,
+    channel_words,
+    subset_section,
+    subset_words,
+)
 from dci_torch.report.electrodes import electrode_section
 from dci_torch.report.exports import write_annotations, write_electrodes, write_relevance
-from dci_torch.report.figures import plot_confusion, plot_subjects
-from dci_torch.report.page import Section, write_csv, write_page
-from dci_torch.report.timeline import plot_timeline
-from dci_torch.report.words import score_table, verdict
+from dci_torch.report.page import Opening, Section, write_page
+from dci_torch.report.scalp import plot_overview
+from dci_torch.report.tables import write_csv
+from dci_torch.report.words import counted, duration, score_help, score_table, verdict
 from dci_torch.storage import write_text
 from dci_torch.studies.study import Study
 
-_WHO_JUDGES = (
+_WHO_DETECTS = (
     "Every model notices missing, flat and railed channels. Only the default model, among the "
-    "channels that it uses, and experiment=quality judge the other reasons."
+    "channels that it uses, and experiment=quality detect the other reasons."
 )
-_MERGING = (
-    "annotations/ has these states for MNE. A moment in several windows goes to the one centred "
-    "nearest to it, and neighbours with one state are joined."
-)
-
-
-def chance_note(study: Study) -> str:
-    labels = study.windows["label"][lambda label: label != ""]
-    share = labels.value_counts(normalize=True).max()
-    return f"Always naming the commonest of all classes would score {share:.1%}."
-
-
-def data_section(study: Study) -> Section:
-    table = pd.DataFrame(study.summary().items(), columns=["What", "Found"])
-    return Section("Data", study.notes(), table)
 
 
 def write_report(
@@ -48,50 +36,92 @@ def write_report(
     settings: str = "",
     cautions: Sequence[str] = (),
     more: Sequence[Section] = (),
-) -> None:
+    *,
+    title: str = "EEG classification",
+    headset: Sequence[str] = (),
+    details: Sequence[Section] = (),
+) -> Opening:
     """Write `report.html`, its `figures/`, the tables and the files for each recording.
 
-    `cautions` stand before the score, `notes` after it, and `more` sections after those.
+    Parameters
+    ----------
+    folder : str or Path
+        Where to write. It is made if it is missing.
+    result : Result
+        From `cross_validate` or `Decoder.predict`.
+    study : Study, optional
+        With it, the report describes the data, and draws the mean responses of trials.
+    notes : sequence of str
+        Sentences that follow the score.
+    settings : str
+        Text that is folded away at the end.
+    cautions : sequence of str
+        Warnings, which stand before the score.
+    more : sequence of Section
+        Sections that follow the first screen.
+    title : str
+        The study's name.
+    headset : sequence of str
+        The channels of the saved model, if a selector chose them.
+    details : sequence of Section
+        Sections that are folded away at the end.
+
+    Returns
+    -------
+    Opening
+        What the first screen says.
     """
-    folder = Path(folder)
-    write_csv(result.table, folder / "predictions.csv")
-    write_csv(result.recordings, folder / "recordings.csv")
+    folder, positions = Path(folder), study.positions if study else None
+    _write_tables(folder, result)
+    score = headline(result) if result.metrics else None
+    channels = subset_words(result, headset) if headset else channel_words(result)
+    opening = Opening(
+        title,
+        _facts(result),
+        cautions,
+        score,
+        plot_overview(result, positions, headset),
+        [*verdict(result, score), " ".join(notes), channels, result.electrodes.in_words()],
+    )
+    body = [
+        *more,
+        *([subset_section(result, headset)] if headset else []),
+        *sections.people_sections(result),
+        *sections.event_sections(result, positions),
+        *sections.response_sections(result, study),
+        sections.timeline_section(result, positions),
+        *channel_sections(result, positions),
+        electrode_section(result.electrodes, _WHO_DETECTS),
+        *sections.score_sections(result),
+    ]
+    scores = [Section("All scores", score_help(result), score_table(result))] if score else []
+    data = [sections.data_section(study)] if study else []
+    write_page(folder, opening, body, [*scores, *details, *data], settings)
+    return opening
+
+
+def _write_tables(folder: Path, result: Result) -> None:
+    tables = {"predictions": result.table, "recordings": result.recordings}
+    for name, table in (
+        tables | {"importance": result.importance, "events": result.events}
+    ).items():
+        if table is not None:
+            write_csv(table, folder / f"{name}.csv")
+    write_relevance(folder, result)
     write_electrodes(folder, result.electrodes)
     write_annotations(folder, result)
-    write_relevance(folder, result)
-    if result.importance is not None:
-        write_csv(result.importance, folder / "importance.csv")
-    text = [*verdict(result), result.electrodes.in_words(), *notes]
-    scores = [Section("Result", text)]
     if result.metrics:
         write_text(folder / "metrics.json", json.dumps(result.metrics, indent=2) + "\n")
-        scores = _score_sections(result, text)
-    sections = [Section("Warnings", cautions)] if cautions else []
-    sections += [scores[0], *more, electrode_section(result.electrodes, _WHO_JUDGES)]
-    sections += [*channel_sections(result, study.positions if study else None), *scores[1:]]
-    sections.append(Section("Timelines", [_MERGING], folded=_timelines(result)))
-    sections += [data_section(study)] if study else []
-    write_page(folder, "EEG classification report", sections, settings)
 
 
-def _score_sections(result: Result, text: Sequence[str]) -> list[Section]:
-    roc = {} if result.metrics["auc"]["pooled"] is None else {"roc": plot_roc(result)}
-    with_score, with_classes = ({}, roc) if result.people is None else (roc, {})
-    classes = {"confusion": plot_confusion(result), "subjects": plot_subjects(result)}
-    about = (
-        "Windows are binned by their confidence. On the diagonal, confidence is the chance of "
-        "being right; below it, the model is too sure. The calibration error is the mean gap."
+def _facts(result: Result) -> str:
+    times = result.table.groupby("recording").agg({"start": "min", "stop": "max"})
+    return " · ".join(
+        [
+            " / ".join(result.classes),
+            counted(result.table["subject"].nunique(), "subject"),
+            counted(len(times), "recording"),
+            duration((times["stop"] - times["start"]).sum()),
+            counted(len(result.channels), "channel"),
+        ]
     )
-    return [
-        Section("Result", text, score_table(result), figures=with_score),
-        Section("Classes and subjects", figures=classes | with_classes),
-        Section("Confidence", [about], figures={"reliability": plot_reliability(result)}),
-    ]
-
-
-def _timelines(result: Result) -> Iterator[Section]:
-    accuracy = result.scored.groupby("recording")["right"].mean()
-    for index, name in enumerate(result.table["recording"].unique()):
-        title = f"{name}: {accuracy[name]:.0%} correct" if name in accuracy else name
-        file = f"timeline-{index + 1:03}-{re.sub(r'[^A-Za-z0-9]+', '-', name)[-60:]}"
-        yield Section(title, figures={file: plot_timeline(result, name)}, is_open=index < 2)

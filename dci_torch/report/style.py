@@ -14,17 +14,21 @@ PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#F0E442"),
     *("#332288", "#882255", "#44AA99", "#999933", "#AA4499", "#88CCEE"),
 )
-# States have no red or orange, which would pass for the alarm of a distrusted channel.
+# States have neither the red of a distrusted channel nor the blue of a relevant one.
 _STATES = (
-    *("#0072B2", "#E3CF3B", "#009E73", "#332288", "#56B4E9", "#B79CE0"),
-    *("#999933", "#A6DBA0", "#7B3FA0", "#11552B", "#44AA99", "#C6E2F5"),
+    *("#7CC9A5", "#6A3D9A", "#E3CF3B", "#11552B", "#C9A8E8", "#8C6D31"),
+    *("#999933", "#F4B6D2", "#009E73", "#777777", "#D9E8A3", "#B5569E"),
 )
 ALARM, INK, FAINT = "#D7191C", "#333333", "#BBBBBB"
-SHADES = "Blues"
+SHADES = matplotlib.colormaps["Blues"]
+# Inches. A wider figure's text would be too small to read on a phone.
+WIDTH = 6.0
 _SETTINGS: Any = {
     "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans"],  # each further name is looked up for each text
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # finding its place would measure every label
     "legend.frameon": False,
     "text.parse_math": False,  # a label such as $5 is text
     "svg.fonttype": "none",  # text stays editable
@@ -32,8 +36,16 @@ _SETTINGS: Any = {
 }
 
 
-def colours(names: Sequence[str]) -> dict[str, str]:
-    return {name: _STATES[index % len(_STATES)] for index, name in enumerate(names)}
+def colours(names: Sequence[str], positive: str | None = None) -> dict[str, str]:
+    """A colour for each state. The `positive` one is dark, so that a brief event stands out."""
+    order = [name for name in names if name != positive]
+    order[1:1] = [] if positive is None else [positive]
+    return {name: _STATES[order.index(name) % len(_STATES)] for name in names}
+
+
+def ink_on(shade: float) -> str:
+    """The colour of text that can be read on `SHADES(shade)`."""
+    return "white" if shade > 0.55 else INK
 
 
 def method_style(index: int) -> dict[str, Any]:

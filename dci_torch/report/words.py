@@ -1,153 +1,170 @@
-"""A run's scores in plain words, and what they do and do not prove."""
+"""A run's scores in plain words."""
 
 import pandas as pd
 
+from dci_torch.decoding.events import Events
+from dci_torch.decoding.headline import Headline, poisson_interval
 from dci_torch.decoding.result import Result
-from dci_torch.decoding.scores import count_interval, interval
+from dci_torch.decoding.scores import are_unequal, positive_by_name
 from dci_torch.errors import listing
-from dci_torch.studies.splits import Split
-from dci_torch.studies.study import Study
 
-_SAME_PEOPLE = (
-    "The same subjects and sessions are on both sides, so this does not show how the model does "
-    "on another day (split=sessions) or a new person (split=subjects)."
-)
-_PROVES = {
-    "epochs": "split=epochs tests short epochs that lie between training epochs. The labels decide "
-    "where they begin and end, and none holds a change of state, which flatters smoothing. "
-    + _SAME_PEOPLE,
-    "blocks": "split=blocks tests a contiguous part of each recording. " + _SAME_PEOPLE,
-    "sessions": "split=sessions tests sessions that the model never saw, of subjects whom it "
-    "knows, and it trains on later sessions too. It does not show how the model does on a new "
-    "person; split=subjects does.",
-    "subjects": "split=subjects tests subjects whom the model never saw. If each person has one "
-    "name, it shows how the model does on a new person, with the same equipment and task.",
-}
-_NAMES = {
-    "subject_accuracy": "Accuracy over subjects",
-    "subject_auc": "AUC over subjects",
-    "subject_sensitivity": "Sensitivity over subjects",
-    "subject_specificity": "Specificity over subjects",
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "kappa": "Cohen's kappa",
-    "macro_f1": "Macro F1",
-    "auc": "AUC",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "chance": "Chance (commonest class)",
-    "calibration_error": "Calibration error",
-    "undecided": "Undecided windows",
-    "channel_share": "Share of channels chosen",
+# With less scored time outside the events than this, an hourly rate would be a guess.
+_FEW_HOURS = 1
+_SHARE, _RATIO = "{:.1%}", "{:.3f}"
+_SCORES = {
+    "subject_balanced_accuracy": ("Balanced accuracy over subjects", _SHARE),
+    "subject_accuracy": ("Accuracy over subjects", _SHARE),
+    "subject_auc": ("AUC over subjects", _RATIO),
+    "subject_sensitivity": ("Sensitivity over subjects", _SHARE),
+    "subject_specificity": ("Specificity over subjects", _SHARE),
+    "balanced_accuracy": ("Balanced accuracy", _SHARE),
+    "accuracy": ("Accuracy", _SHARE),
+    "chance": ("Chance (commonest class)", _SHARE),
+    "kappa": ("Cohen's kappa", _RATIO),
+    "macro_f1": ("Macro F1", _RATIO),
+    "auc": ("AUC", _RATIO),
+    "sensitivity": ("Sensitivity", _SHARE),
+    "specificity": ("Specificity", _SHARE),
+    "event_sensitivity": ("Events found", _SHARE),
+    "false_alarms_per_hour": ("False alarms in an hour", "{:.2f}"),
+    "event_delay": ("Delay of an alarm (s)", "{:.1f}"),
+    "event_hours": ("Hours scored by event", "{:.2f}"),
+    "calibration_error": ("Calibration error", _SHARE),
+    "undecided": ("Undecided windows", _SHARE),
+    "channel_share": ("Share of channels chosen", _SHARE),
 }
 
 
-def protocol_notes(study: Study, split: Split) -> list[str]:
-    """What the split does and does not prove."""
-    notes, windows = [_PROVES[split.name]], study.windows
-    unnamed = [recording.name for recording in study.recordings if not recording.subject_named]
-    if split.name == "subjects" and unnamed:
-        notes = [
-            f"No subject was named for {listing(unnamed, 2)}, so split=subjects goes by the files' "
-            "names, and one person may be on both sides. If a person has several files, this "
-            "score is too high: give a manifest with a `subject` column."
-        ]
-    states = windows[windows["label"] != ""].groupby("source")["label"].nunique()
-    if split.name in ("epochs", "blocks") and (states == 1).all():
-        notes.append(
-            "Each recording holds one state, so recognising the recording is enough to score "
-            "well here, and smoothing over time costs nothing."
-        )
-    if len(untested := windows["subject"][split.test_folds(windows) < 0].unique()):
-        notes.append(f"Not tested, for want of a second session: {listing(untested)}.")
-    return notes
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def verdict(result: Result) -> list[str]:
-    """The score in plain words."""
-    table = result.table
-    if result.metrics:
-        lines = [*_over_people(result), *_over_windows(result), _about_positive(result)]
-    else:
+def duration(seconds: float) -> str:
+    if seconds >= 3600:
+        return f"{seconds / 3600:,.1f} hours"
+    return counted(round(seconds / 60), "minute") if seconds >= 120 else f"{seconds:.0f} s"
+
+
+def score_words(score: Headline) -> str:
+    """The headline as a sentence, for a place that cannot draw it."""
+    interval = " (95% interval {:.1%} to {:.1%})".format(*score.interval) if score.interval else ""
+    return f"The {score.name} is {score.value:.1%}{interval}. Chance is {score.chance:.1%}."
+
+
+def verdict(result: Result, score: Headline | None) -> list[str]:
+    """What a reader must know beside the headline `score`, which is None without labels."""
+    table, lines = result.table, []
+    if score is None:
         counts = [f"{name}: {count:,}" for name, count in table["predicted"].value_counts().items()]
-        lines = [
+        lines.append(
             f"{len(table):,} windows were decided ({listing(counts)}). "
             "None is labelled with one of the model's classes, so there is no score."
-        ]
-    if foreign := sorted(set(table["label"]) - {"", *result.classes}):
+        )
+    elif result.people is not None:
+        lines += [_doubt(score), _about_people(result.people, result.detected)]
+    else:
+        lines += [_doubt(score), _about_windows(result, score)]
+    if result.detection and detects_events(result):
+        lines.append(event_words(result.detection, str(result.detected)))
+    if foreign := sorted(set(table["label"].unique()) - {"", *result.classes}):
         lines.append(
             f"Windows labelled {listing(foreign)} are not scored: "
             f"the model's classes are {listing(result.classes)}."
         )
-    return lines
+    return [line for line in lines if line]
 
 
-def _over_people(result: Result) -> list[str]:
-    if (people := result.people) is None:
-        return []
-    right, total = int((people["label"] == people["predicted"]).sum()), len(people)
-    low, high = count_interval(right, total)
-    chance = people["label"].value_counts().max() / total
-    return [
-        f"The verdict is right for {right} of {total} subjects: {right / total:.1%} (95% "
-        f"confidence interval {low:.1%} to {high:.1%}). Always naming the commonest class would "
-        f"score {chance:.1%}.{_against_chance(low, high, chance)}"
-    ]
+def detects_events(result: Result) -> bool:
+    """Whether the positive class is an event by its name or its rarity, and not just a state."""
+    states = result.scored["label"] if result.metrics else result.table["predicted"]
+    sizes = states.value_counts().reindex(result.classes, fill_value=0)
+    rare = are_unequal(sizes) and sizes.idxmin() == result.detected
+    return bool(rare) or positive_by_name(result.classes) == result.detected
 
 
-def _over_windows(result: Result) -> list[str]:
-    accuracy, chance = (result.metrics[name]["pooled"] for name in ("accuracy", "chance"))
-    score = f"The accuracy is {accuracy:.1%}, on {len(result.scored):,} labelled windows."
-    if chance == 1:
-        return [f"{score} All have one label, so this does not show that states are told apart."]
-    score += f" Always naming the commonest class would score {chance:.1%}."
-    subjects = result.by_subject.to_numpy()
-    if len(subjects) == 1:
-        doubt = " The score is no better than chance." if accuracy <= chance else ""
-        return [score, f"With one subject, the uncertainty over subjects is unknown.{doubt}"]
-    low, high = interval(subjects)
-    # The interval weighs all subjects alike, and so must the guess that it is held against.
-    shares = pd.crosstab(result.scored["subject"], result.scored["label"], normalize="index")
-    chance = shares.mean().max()
-    return [
-        score,
-        f"The mean of {len(subjects)} subjects' accuracies is {subjects.mean():.1%} (95% "
-        f"confidence interval {low:.1%} to {high:.1%}).{_against_chance(low, high, chance)}",
-    ]
-
-
-def _against_chance(low: float, high: float, chance: float) -> str:
-    if chance < low:
+def _doubt(score: Headline) -> str:
+    if score.chance == 1:
+        return "All windows have one label, so this does not show that states are told apart."
+    if score.interval is None:
+        doubt = " The score is no better than chance." * bool(score.value <= score.chance)
+        return f"There is too little of one subject's data for an interval.{doubt}"
+    low, high = score.interval
+    if score.chance < low:
         return ""
-    place = "includes" if chance <= high else "lies below"
+    place = "includes" if score.chance <= high else "lies below"
+    return f"The interval {place} chance, so this does not show that the model beats guessing."
+
+
+def _about_people(people: pd.DataFrame, positive: str | None) -> str:
+    right = people["label"] == people["predicted"]
+    sentences = [f"The verdict is right for {right.sum()} of {len(people)} subjects."]
+    binary = people["label"].nunique() == 2 and positive in set(people["label"])
+    for name, own in sorted(people.groupby("label"), key=lambda group: group[0] != positive):
+        calls = own["predicted"].value_counts()
+        found = calls.get(name, 0)
+        term = "specificity" if binary and name != positive else "sensitivity"
+        clauses = [f"{_are(found)} recognised ({term} {found / len(own):.0%})"]
+        clauses += [f"{_are(n)} called {other}" for other, n in calls.items() if other != name]
+        sentences.append(f"Of the {len(own)} labelled {name}, {' and '.join(clauses)}.")
+    return " ".join(sentences)
+
+
+def _are(count: int) -> str:
+    return f"{count} {'is' if count == 1 else 'are'}"
+
+
+def _about_windows(result: Result, score: Headline) -> str:
+    said = f"This rests on {len(result.scored):,} labelled windows of {score.over}."
+    if not score.balanced:
+        return said
+    auc, found, cleared = (
+        result.metrics[n]["pooled"] for n in ("auc", "sensitivity", "specificity")
+    )
+    said += " The classes are unequal, so each counts alike."
+    if result.detected is None or auc is None:
+        return said + ("" if auc is None else f" The mean AUC is {auc:.3f}.")
     return (
-        f" The interval {place} chance ({chance:.1%}), so this does not show that the model "
-        "beats guessing."
+        f"{said} For {result.detected} the AUC is {auc:.3f}, the sensitivity {found:.0%} and the "
+        f"specificity {cleared:.1%}."
     )
 
 
-def _about_positive(result: Result) -> str:
+def event_words(events: Events, name: str) -> str:
+    """Events found, their delay, false alarms, and the time that those rest on."""
+    true, alarms, scores = events.of_kind("true"), events.of_kind("predicted"), events.scores()
+    hours, false = scores["event_hours"], int((~alarms["matched"]).sum())
+    unscored = int((events.table["kind"] == "predicted").sum()) - len(alarms)
+    if not hours:
+        return f"Events of {name} predicted: {unscored}."
+    said = f"Events of {name}: {true['matched'].sum()} of {len(true)} found"
+    if true["matched"].any():
+        delay = scores["event_delay"]
+        said += f", on average {abs(delay):.0f} s {'before' if delay < 0 else 'after'} the onset"
+    said += f". {counted(false, 'false alarm')} in {duration(3600 * hours)}"
+    if events.quiet_hours < _FEW_HOURS:
+        quiet = duration(3600 * events.quiet_hours)
+        said += f". With {quiet} outside the events, that is too little to state a rate."
+    else:
+        low, high = (limit / hours for limit in poisson_interval(false))
+        said += f": {false / hours:.2f} an hour (95% interval {low:.2f} to {high:.2f})."
+    return said + f" Alarms in unlabelled time, not scored: {unscored}." * bool(unscored)
+
+
+def score_help(result: Result) -> list[str]:
+    about = f"For AUC, sensitivity and specificity the positive class is {result.detected}; "
+    about += "positive= changes it."
     if result.detected is None:
-        return (
-            "AUC, sensitivity and specificity are means over each class against the rest; "
-            "positive= names one."
-        )
-    return (
-        f"For AUC, sensitivity and specificity the positive class is {result.detected}; "
-        "positive= changes it."
-    )
+        about = "AUC, sensitivity and specificity are means over each class against the rest; "
+        about += "positive= names one."
+    return ["The pooled score is over all tested windows. An undecided one is an error.", about]
 
 
 def score_table(result: Result) -> pd.DataFrame:
-    def shown(key: str, value: float | None) -> str:
-        if value is None:
-            return "–"
-        return f"{value:.3f}" if key.endswith(("kappa", "auc")) else f"{value:.1%}"
-
     rows = []
-    for key, title in _NAMES.items():
+    for key, (title, form) in _SCORES.items():
         if score := result.metrics.get(key):
-            folds = "  ".join(shown(key, value) for value in score["folds"])
-            rows.append([title, *(shown(key, score[c]) for c in ("pooled", "mean", "std")), folds])
+            values = [score["pooled"], score["mean"], score["std"], *score["folds"]]
+            cells = ["–" if value is None else form.format(value) for value in values]
+            rows.append([title, *cells[:3], "  ".join(cells[3:])])
     table = pd.DataFrame(rows, columns=["Score", "Pooled", "Mean", "SD", "Folds"])
     return table if result.scored["fold"].nunique() > 1 else table[["Score", "Pooled"]]

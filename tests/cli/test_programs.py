@@ -28,7 +28,7 @@ def patients(tmp_path):
 
 def test_a_study_of_patients_from_training_to_evaluation(cli, patients, tmp_path):
     said = cli("train", patients, *QUICK, "positive=closed", "corrupt=flat", "out=a")
-    assert "Warning" not in said and said.index("4 of 4 subjects") < said.index("The accuracy")
+    assert "Warning" not in said and "right for 4 of 4 subjects" in said
     assert yaml.safe_load((tmp_path / "a/config.yaml").read_text())["split"]["name"] == "subjects"
     assert json.loads((tmp_path / "a/metrics.json").read_text())["auc"]["positive"] == "closed"
     assert (
@@ -41,7 +41,7 @@ def test_a_study_of_patients_from_training_to_evaluation(cli, patients, tmp_path
     said = cli("evaluate", "checkpoint=a", patients, "data.subjects=[p]", "corrupt=flat", "out=b")
     page = (tmp_path / "b/report.html").read_text()
     for text in (said, page):
-        assert text.index("trained on 1 of these 1") < text.index("The accuracy")
+        assert text.index("trained on 1 of these 1") < text.index("accuracy")
     assert pd.read_csv(tmp_path / "b/predictions.csv")["distrusted"].notna().all()
     assert "Add data.root=" in cli("evaluate", "checkpoint=a", fails=True)
     simulated = ("data=simulated", "data.n_subjects=1", "data.minutes=1", "dry_run=true")

@@ -16,7 +16,7 @@ from dci_torch.experiments.selectors import Selectors
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.model_selection.importance import _skill
 from dci_torch.model_selection.runner import Runner
-from dci_torch.report.scalp import flat_layout
+from dci_torch.report.heads import flat_layout
 from dci_torch.studies.study import Study
 from tests.simulated import FILE_CAP, changing, raw, recordings, write_study
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dci_torch import InputError, Recipe, Recording, check_electrodes, fit, report
+from dci_torch import InputError, Recipe, Recording, check_electrodes, fit
 from dci_torch.data.simulation.alertness import Simulation
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.segments import segments
@@ -63,11 +63,11 @@ def test_results_go_back_into_mne():
         result.bad_channels("other")
 
 
-def decided(starts, states, length=5.0, distrusted=None):
+def decided(starts, states, length=5.0):
     starts = np.array(starts, float)
     columns = {"start": starts, "stop": starts + length, "label": "", "confidence": 0.9}
     table = pd.DataFrame({"recording": "r.edf", "predicted": states, **columns})
-    marks = np.zeros((len(table), 1), bool) if distrusted is None else distrusted[:, None]
+    marks = np.zeros((len(table), 1), bool)
     return Result(table, ~marks, marks, ("Cz",), sorted(set(table["predicted"])))
 
 
@@ -96,17 +96,6 @@ def test_no_two_recordings_share_a_file():
     assert list(stems.values()) == ["a-b~1", "a-B~2", "c", "~4"]
 
 
-def test_a_timeline_has_no_false_gap_and_loses_no_spell():
-    distrusted = np.arange(5760) % 97 == 50
-    result = decided(5 * np.arange(5760), "a", distrusted=distrusted)  # eight hours
-    _, states, marks = (i.get_array() for i in report.plot_timeline(result, "r.edf").axes[0].images)
-    assert len(np.unique(states[0], axis=0)) == 1
-    red = marks[0, :, 0] > 2 * marks[0, :, 2]
-    assert (np.diff(red.astype(int)) == 1).sum() == distrusted.sum()
-    gapped = report.plot_timeline(decided([0, 5, 15], "a"), "r.edf").axes[0].images[1].get_array()
-    assert (gapped[0] == 1).all(-1).mean() == pytest.approx(0.25, abs=0.01)
-
-
 @pytest.fixture
 def folder(tmp_path):
     (tmp_path / "eeg").mkdir()
@@ -124,6 +113,8 @@ def test_quality_control_is_one_command(cli, folder, tmp_path):
     assert {p.name for p in (tmp_path / "a/figures").iterdir()} == {
         "electrodes.svg",
         "electrodes.png",
+        "overview.svg",
+        "overview.png",
     }
     assert len(list(folder.iterdir())) == 2
 

@@ -6,11 +6,10 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from dci_torch import Recipe, cross_validate, report
 from dci_torch.data.source import Span
-from dci_torch.decoding.scores import calibration_error, interval
+from dci_torch.decoding.scores import calibration_error
 from dci_torch.experiments.smoothing import delays
 from dci_torch.experiments.statistics import holm, paired_p, stability
 from tests.simulated import FILE_CAP, recordings, write_study
@@ -79,8 +78,6 @@ def test_statistics_against_known_values():
     worse = dict(zip("abcdef", np.arange(6) / 10, strict=True))
     assert paired_p(dict.fromkeys(worse, 0.9), worse) == 2 / 2**6
     assert stability([[1, 1, 0], [0, 1, 1]]) == pytest.approx(1 / 3)
-    shares = np.array([0.6, 0.7, 0.65, 0.8])
-    assert interval(shares) == pytest.approx(stats.ttest_1samp(shares, 0).confidence_interval())
     assert calibration_error(np.full(10, 0.9), np.arange(10) < 6) == pytest.approx(0.3)
 
 
@@ -98,9 +95,8 @@ def test_the_delay_ends_with_the_first_right_window(result):
 def test_figures_show_the_result(result):
     assert report.plot_confusion(result).axes[0].images[0].get_array().tolist() == [[1, 0], [0, 1]]
     assert [bar.get_height() for bar in report.plot_subjects(result).axes[0].patches] == [1]
-    assert {text.get_text() for text in report.plot_scalp(result).axes[1].texts} == set(FILE_CAP)
+    assert {text.get_text() for text in report.plot_scalp(result).texts} > set(FILE_CAP)
     bars = report.plot_scalp(result, np.full((len(FILE_CAP), 3), np.nan)).axes[0].patches
-    assert sum(bar.get_height() for bar in bars) == pytest.approx(4)
+    shares = result.chosen_by_class()
+    assert sum(bar.get_width() for bar in bars) == pytest.approx(4 / shares.max(axis=None))
     assert result.chosen_by_class(best=True).sum(axis=1).tolist() == pytest.approx([1, 1])
-    names = {text.get_text() for text in report.plot_timeline(result, "s0-open").axes[0].texts}
-    assert names >= {"true", "predicted", *FILE_CAP}

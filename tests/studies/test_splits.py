@@ -12,7 +12,7 @@ from dci_torch.data.source import Span
 from dci_torch.decoding.decoder import POOLED
 from dci_torch.ensemble.examples import Examples
 from dci_torch.model_selection.runner import Runner
-from dci_torch.report.words import protocol_notes
+from dci_torch.report.protocol import protocol_notes
 from dci_torch.studies.cautions import copy_cautions, reuse_cautions
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing, cut_windows

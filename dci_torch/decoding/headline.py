@@ -1,0 +1,85 @@
+"""The one score that a run leads with, and its 95% interval."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from dci_torch.decoding.result import Result
+from dci_torch.decoding.scores import accuracy, are_unequal, balanced_accuracy, confusion
+
+# One subject's windows of each class are cut into this many parts. Neighbours are decided alike,
+# so a part must be longer than the history that smooths them.
+_PARTS, _LEAST_IN_PART = 5, 10
+
+
+@dataclass(frozen=True)
+class Headline:
+    """`over` says whose data it is of. `interval` is None where there are too few for one."""
+
+    name: str
+    balanced: bool
+    value: float
+    chance: float
+    interval: tuple[float, float] | None
+    over: str
+
+
+def headline(result: Result) -> Headline:
+    """Over people if each has one label, else over windows; balanced if classes are unequal."""
+    table = result.scored if result.people is None else result.people
+    sizes, counts = table["label"].value_counts(), confusion(table, result.classes)
+    balanced = are_unequal(sizes)
+    name, score = ("balanced accuracy", balanced_accuracy) if balanced else ("accuracy", accuracy)
+    chance = 1 / len(sizes) if balanced else sizes.max() / len(table)
+    groups = zip(counts.diagonal(), counts.sum(1), strict=True)
+    pairs = groups if balanced else [(counts.trace(), counts.sum())]
+    low, high = np.mean([count_interval(*pair) for pair in pairs if pair[1]], axis=0)
+    if result.people is not None:
+        name, over = f"{name} over subjects", f"{len(table)} subjects"
+        return Headline(name, balanced, score(counts), chance, (low, high), over)
+    units, over = _independent_units(table)
+    each, interval = [confusion(rows, result.classes) for _, rows in table.groupby(units)], None
+    if len(each) > 1 < len(sizes):
+        # Units that happen to score alike make it no surer than independent windows would.
+        least, most = jackknife_interval(each, score)
+        interval = min(low, least), max(high, most)
+    return Headline(name, balanced, score(counts), chance, interval, over)
+
+
+def _independent_units(scored: pd.DataFrame) -> tuple[pd.Series, str]:
+    """Each window's subject, or its part of the only subject's time; and their name."""
+    subjects, by_class = scored["subject"], scored.groupby("label")["label"]
+    if subjects.nunique() > 1:
+        return subjects, f"{subjects.nunique()} subjects"
+    if by_class.size().min() < _PARTS * _LEAST_IN_PART:
+        return subjects, "one subject"
+    parts = by_class.cumcount() * _PARTS // by_class.transform("size")
+    return parts, f"one subject, whose data are cut into {_PARTS} parts for the interval"
+
+
+def jackknife_interval(
+    counts: Sequence[np.ndarray], score: Callable[[np.ndarray], float]
+) -> tuple[float, float]:
+    """The 95% interval of a pooled score, from leaving out each unit in turn.
+
+    counts: each unit's `confusion`. For units of one size this is the t interval of their scores.
+    """
+    total, size = np.sum(counts, axis=0), len(counts)
+    error = np.sqrt(size - 1) * np.std([score(total - own) for own in counts])
+    half = float(stats.t.ppf(0.975, size - 1) * error)
+    return max(0.0, score(total) - half), min(1.0, score(total) + half)
+
+
+def count_interval(right: int, total: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval of the share `right` / `total`."""
+    low, high = stats.binomtest(right, total).proportion_ci()
+    return float(low), float(high)
+
+
+def poisson_interval(count: int) -> tuple[float, float]:
+    """The exact 95% interval of the mean behind a `count` of independent events."""
+    low = stats.gamma.ppf(0.025, count) if count else 0
+    return float(low), float(stats.gamma.ppf(0.975, count + 1))
