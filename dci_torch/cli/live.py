@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -19,6 +20,7 @@ from dci_torch.cli.output import claim
 from dci_torch.cli.settings import Settings, as_text, make
 from dci_torch.cli.stored import checkpoint_path, finish, load_decoder
 from dci_torch.data.selection import spell_classes_as
+from dci_torch.data.source import Span
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.errors import InputError
 from dci_torch.live.journal import JOURNAL, read_electrodes, read_result
@@ -90,7 +92,7 @@ def _import_lsl() -> ModuleType:
         raise InputError(
             f"data=lsl needs mne-lsl ({error}). Install the extra: pip install '.[live]'."
         ) from None
-    lsl.silence()
+    lsl.configure()
     return lsl
 
 
@@ -99,7 +101,7 @@ def _describe(study: Study, decoder: Decoder | None) -> list[str]:
     (recording,), summary = study.recordings, study.summary()
     lines = [("Stream", f"{recording.name}, {recording.sfreq:g} Hz")]
     lines += [(title, summary[title]) for title in ("Channels kept", "Left out")]
-    for title, found in [*lines, *(("Note", note) for note in study.notes())]:
+    for title, found in [*lines, *(("Note", note) for note in _without_samples(study).notes())]:
         log.info("%-15s %s", title, found)
     warnings = decoder.cautions(study) if decoder else []
     for warning in warnings:
@@ -161,10 +163,16 @@ def _report(
         front, recordings = decoder.front, spell_classes_as([monitor.recording], decoder.classes)
         study = Study.for_model(recordings, front.channels, front.sfreq, monitor.windows)
         result = read_result(folder / JOURNAL, decoder, study)
-        finish(folder, settings, decoder, result, study, warnings)
+        finish(folder, settings, decoder, result, _without_samples(study), warnings)
     else:
         study = Study.align([monitor.recording], monitor.windows)
         electrodes = read_electrodes(folder / JOURNAL, study)
         log.info("\n%s", electrodes.in_words())
         report = quick_import("report.electrodes")
         report.write_quality_report(folder, electrodes, as_text(settings))
+
+
+def _without_samples(study: Study) -> Study:
+    """A live run keeps no samples. As padding, they are not taken for lost packets."""
+    recordings = [replace(own, padding=(Span(0, own.duration),)) for own in study.recordings]
+    return replace(study, recordings=recordings)

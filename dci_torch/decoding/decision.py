@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from dci_torch.decoding.frontend import FrontEnd
-from dci_torch.decoding.result import channel_masks
+from dci_torch.decoding.result import channel_arrays
 from dci_torch.models.explanation import Explanation, most_relevant
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
@@ -90,13 +90,8 @@ def decisions_of(
     spans: np.ndarray, why: Explanation, described: Tensors, front: FrontEnd, classes: Sequence[str]
 ) -> Iterator[Decision]:
     """spans: (n_windows, 2) starts and stops in seconds. `classes` name `why.proba`'s columns."""
-    chosen, distrusted = channel_masks(why, described["dead"].cpu().numpy())
-    own = described["reasons"].cpu().numpy()
-    judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
-    reasons = np.where(own > 0, own, judged)
-    assert why.relevance is not None
-    relevance = np.pad(why.relevance, ((0, 0), (0, own.shape[1] - why.relevance.shape[1])))
-    relevance = relevance.astype(np.float32) * ~distrusted
+    found = channel_arrays(why, described)
+    chosen, distrusted, relevance = found["chosen"], found["distrusted"], found["relevance_values"]
     names = np.array(front.channels)
     leaders = [*(front.channels[group[0]] for group in front.groups), ""]
     for row, relevant in enumerate(most_relevant(relevance)):
@@ -107,7 +102,7 @@ def decisions_of(
             tuple(names[chosen[row]].tolist()),
             tuple(names[distrusted[row]].tolist()),
             probabilities=dict(zip(classes, why.proba[row].tolist(), strict=True)),
-            reasons=reasons_in_words(reasons[row], front.channels),
+            reasons=reasons_in_words(found["reasons"][row], front.channels),
             relevance=dict(zip(front.channels, relevance[row].tolist(), strict=True)),
             relevant=tuple(names[relevant].tolist()),
             best="" if why.group is None else leaders[why.group[row]],

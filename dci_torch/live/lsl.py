@@ -1,5 +1,6 @@
 """Streams on the Lab Streaming Layer. Only this module needs the extra `live`."""
 
+import logging
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -14,7 +15,12 @@ from dci_torch.data.source import LOWEST_RATE
 from dci_torch.errors import InputError, listing
 from dci_torch.live.header import Header
 
+log = logging.getLogger(__name__)
+
 _OUR_SOURCE = "dci_torch"
+# No log, which would spoil the screen. A machine without a network has no multicast, and finds
+# more than one of its own streams only as a known peer.
+_CONFIG = "[log]\nlevel = -3\n[lab]\nKnownPeers = {127.0.0.1}\n"
 _CONFIG_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 # Seconds to wait for a connection, and for a stream that may have come back.
 _OPENING, _GLANCE = 5.0, 0.1
@@ -87,12 +93,12 @@ class Outlet:
         self._outlet.push_sample([record.get("state", "electrodes"), line], stamp)
 
 
-def silence() -> None:
-    """Stop liblsl from logging its work, unless the user has configured it."""
+def configure() -> None:
+    """Give liblsl our settings before its first use, unless the user has their own."""
     configured = any(Path(name).expanduser().is_file() for name in _CONFIG_FILES)
     if not (configured or os.environ.get("LSLAPICFG")):
         with suppress(NotImplementedError):
-            lsl.set_config_content("[log]\nlevel = -3\n")
+            lsl.set_config_content(_CONFIG)
 
 
 def open_eeg(name: str | None, timeout: float) -> Inlet:
@@ -120,12 +126,14 @@ def _find(
     option: str, name: str | None, what: str, fitting: Callable[[list], list], timeout: float
 ) -> Any:
     end, found = time.monotonic() + timeout, []
+    wanted = f"an LSL {what} called {name}" if name else f"an LSL {what}"
+    log.info("Looking for %s.", wanted)
     while not found:
         seen = lsl.resolve_streams()
         found = [own for own in fitting(seen) if name in (None, own.name, own.source_id)]
         if not found and time.monotonic() > end:
             raise InputError(
-                f"Looked {timeout:g} s for an LSL {what}{f' called {name}' if name else ''}, and "
+                f"Looked {timeout:g} s for {wanted}, and "
                 f"saw {_in_words(seen) or 'no stream at all'}. Start its sender, and check "
                 f"{option} and the firewall. data.timeout waits longer."
             )

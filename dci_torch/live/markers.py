@@ -3,13 +3,13 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from dci_torch.data.labelling.spans import Labelling
+from dci_torch.data.labelling.marks import sort_marks
+from dci_torch.data.labelling.spans import Labelling, Labels
 from dci_torch.data.source import Source, Span
 from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError, listing
@@ -41,15 +41,15 @@ class Markers:
         for start, stop, label in reached:
             onset = stamps.sample_at(start) / self._sfreq
             self._marks.append(mark := Span(onset, onset + stop - start, label))
-            with suppress(InputError):  # data.events does not name it
-                self.events += self._labelling.find(self._blank(1), [mark], "").events
-                yield self.events[-1]
+            if event := self._as_event(mark):
+                self.events.append(event)
+                yield event
 
     def states(self, n_times: int) -> list[Span]:
         """The labels of the whole run, in which an event without a duration lasts to the next."""
         if not self.events:
             return []
-        spans = self._labelling.find(self._blank(n_times), self._marks, "").spans
+        spans = self._labels(self._marks, n_times).spans
         return [span._replace(start=max(0, span.start)) for span in spans if span.stop > 0]
 
     def warnings(self) -> list[str]:
@@ -58,10 +58,20 @@ class Markers:
         seen = listing(sorted({mark.label for mark in self._marks})) or "none"
         return [f"{self._inlet.header.name} sent no event (markers: {seen}). Check data.events."]
 
-    def _blank(self, n_times: int) -> Source:
-        """A source of that length, which takes no memory."""
-        info = mne.create_info(1, self._sfreq)
-        return Source(mne.io.RawArray(np.broadcast_to(0.0, (1, n_times)), info, verbose="error"))
+    def _as_event(self, mark: Span) -> Span | None:
+        """None if `data.events` does not name it."""
+        n_times = round((self._labelling.event_duration or 0) * self._sfreq) + 1
+        try:
+            (event,) = self._labels([Span(0, mark.stop - mark.start, mark.label)], n_times).events
+        except InputError:
+            return None
+        return Span(mark.start, mark.start + event.stop, event.label)
+
+    def _labels(self, marks: list[Span], n_times: int) -> Labels:
+        """As from a file of that length, with these annotations."""
+        blank, info = np.broadcast_to(0.0, (1, n_times)), mne.create_info(1, self._sfreq)
+        source = Source(mne.io.RawArray(blank, info, verbose="error"), events=marks)
+        return self._labelling.find(source, sort_marks(source, {}), self._inlet.header.name)
 
     def _pull(self) -> Iterator[Span]:
         inlet, header = self._inlet, self._inlet.header
