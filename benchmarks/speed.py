@@ -19,7 +19,7 @@ from joblib import Parallel, cpu_count, delayed
 from scipy import signal
 from scipy.spatial.distance import pdist
 
-from benchmarks import baseline, default_model, programs
+from benchmarks import baseline, default_model, live, programs
 from benchmarks.measuring import alone, report
 from benchmarks.parity import parity
 from benchmarks.stages import stage_table, timed
@@ -169,6 +169,7 @@ MEASUREMENTS: dict[str, Callable[[dict[str, str]], None]] = {
     "subject": partial(against_loop, "subject"),
     "fold": partial(against_loop, "fold"),
     "window": one_window,
+    "live": live.latency,
     "growth": growth,
     "features": features,
     "fractal": fractal,
