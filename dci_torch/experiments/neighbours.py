@@ -4,12 +4,15 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import torch
 from torch import Tensor
 
-from dci_torch.ensemble.pools import Grouping, Scaler, join_groups
-from dci_torch.errors import check_choice
+from dci_torch.decoding.recipe import Recipe
+from dci_torch.errors import InputError, check_choice
 from dci_torch.experiments.context import Context, check_list
 from dci_torch.neighbours import INDEXES, Bank, Search
 from dci_torch.report.page import Section
@@ -27,15 +30,12 @@ class Neighbours:
         check_list("backends", self.backends, partial(check_choice, choices=INDEXES))
 
     def __call__(self, context: Context) -> list[Section]:
-        name = "paper" if context.recipe.name == "paper" else "robust"
-        front = context.method(name).front_end(context.runner.study)
-        features = context.runner.data(front).described["features"].to(context.runner.device)
-        train, test = next(context.split(context.runner.study.windows))
-        scaler = Scaler().fit(features[train])
-        rows = Grouping.check(front.groups, features, front.feature.grouped).rows
-        (points, valid), (queries, _) = (
-            join_groups(scaler(features[part]), rows) for part in (train, test)
-        )
+        study = context.runner.study
+        own = context.recipe.make_model(context.recipe.front_end(study))
+        name = context.recipe.name if hasattr(own, "searched") else "robust"
+        train, test = next(context.split(study.windows))
+        points, queries = _searched(context, context.method(name), train, test)
+        valid = points.new_ones(points.shape[:2], dtype=torch.bool)
         farthest = Bank(points, valid, Search("torch")).nearest(queries, _CANDIDATES)[0][..., -1:]
         table = []
         for backend in self.backends:
@@ -49,8 +49,8 @@ class Neighbours:
             table.append({"neighbours": backend, "accuracy": found["accuracy"], **search})
         about = (
             f"model={name}, with {len(train):,} training and {len(test):,} test windows in the "
-            f"first fold, and {len(rows)} groups. Recall is the share of the {_CANDIDATES} true "
-            "nearest neighbours that were found."
+            f"first fold, and {len(points)} groups, each searched along {points.shape[-1]} axes. "
+            f"Recall is the share of the {_CANDIDATES} true nearest neighbours that were found."
         )
         return [
             Section(
@@ -61,6 +61,23 @@ class Neighbours:
                 name="results",
             )
         ]
+
+
+def _searched(
+    context: Context, recipe: Recipe, train: np.ndarray, test: np.ndarray
+) -> list[Tensor]:
+    """Where train: (n_train,) and test: (n_test,) rows lie in the space that the model searches.
+
+    Each is (n_groups, n_windows, n_axes).
+    """
+    windows, front = context.runner.study.windows, recipe.front_end(context.runner.study)
+    model: Any = recipe.make_model(front)
+    if "groups" not in model.get_params().get("experts", ["groups"]):
+        raise InputError("This model searches no neighbours. Add groups to model.experts.")
+    seen, new = (context.runner.data(front).take(rows)["features"] for rows in (train, test))
+    blocks = context.split.inner_units(windows, train)
+    model.fit(seen, windows["label"].to_numpy(str)[train], blocks)
+    return [model.searched(features) for features in (seen, new)]
 
 
 def _search(
