@@ -14,6 +14,7 @@ from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
+from dci_torch.experiments.benchmark_tables import UNEQUAL
 from dci_torch.experiments.context import Context
 from dci_torch.experiments.headset import CheaperHeadset
 from dci_torch.model_selection.runner import Runner
@@ -96,7 +97,7 @@ def run_on_own_data(
         study, split = load(own, recipe := make_recipe(own))
         runner = _runner(own, study)
         runner.check(recipe, split)
-        return Context(runner, recipe, split, out / "progress")
+        return Context(runner, recipe, split, out / "progress", make_corruption(own))
 
     if settings["dry_run"]:
         experiment.run(make, dry_run=True)
@@ -106,7 +107,8 @@ def run_on_own_data(
         log.info(_RESUMES, out)
         sections = experiment.run(make)
         write_page(folder, Opening(_experiment_title(settings)), sections, settings=text)
-        log.info("\n%s", sections[0].shown().to_string(index=False))
+        for scores in (own for own in sections if own is sections[0] or own.name == UNEQUAL):
+            log.info("\n%s", scores.shown().to_string(index=False))
     log.info("\nReport: %s", out / "report.html")
 
 

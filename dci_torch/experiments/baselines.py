@@ -17,13 +17,14 @@ from dci_torch.selectors import make_selector
 from dci_torch.studies.splits import trainable
 
 SIGNIFICANCE = 0.05
+_FURTHER_SCORES = ("balanced accuracy", "AUC", "calibration error")
 
 
 def mean_of_draws(draws: Sequence[Outcome]) -> Outcome:
-    """One outcome for several random subsets, any one of which may be lucky."""
-    means = {key: np.mean([own[key] for own in draws]) for key in ("accuracy", "sd", "seconds")}
+    """One outcome for several random draws, any one of which may be lucky."""
+    table = pd.DataFrame(draws).filter(["accuracy", "sd", "seconds", *_FURTHER_SCORES])
     subjects = pd.DataFrame([own["subjects"] for own in draws]).mean().to_dict()
-    return draws[0] | means | {"subjects": subjects}
+    return draws[0] | table.mean().to_dict() | {"subjects": subjects}
 
 
 def verdicts(gains: Sequence[float], p_values: Sequence[float]) -> list[str]:

@@ -1,6 +1,7 @@
 """The user's model against all-channel rivals, on many tasks with the same folds."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,24 +11,32 @@ from pathlib import Path
 import pandas as pd
 
 from dci_torch.decoding.recipe import Recipe
+from dci_torch.decoding.scores import are_unequal
 from dci_torch.errors import InputError, check_choice, check_number
+from dci_torch.experiments.baselines import mean_of_draws
+from dci_torch.experiments.benchmark_tables import OURS, benchmark_sections
 from dci_torch.experiments.context import Context, Outcome, check_list
+from dci_torch.experiments.evoked_rivals import EVOKED_BAND, EvokedRival, ShrunkLDA, Xdawn
 from dci_torch.experiments.rivals import CSP, Forest, Rival, TangentLogistic, TangentSVM
-from dci_torch.experiments.statistics import holm, paired_p
 from dci_torch.experiments.tasks import read_tasks
-from dci_torch.report.comparison import plot_tasks
-from dci_torch.report.figures import plot_curves
+from dci_torch.features.covariance import Covariance
 from dci_torch.report.page import Section
+from dci_torch.storage import digest
+from dci_torch.studies.study import Study
 
 log = logging.getLogger(__name__)
 
-OURS = "ours"
-RIVALS: dict[str, Rival] = {
+RIVALS: dict[str, Rival | EvokedRival] = {
     "tangent_logistic": Rival(TangentLogistic()),
     "tangent_svm": Rival(TangentSVM()),
     "band_forest": Rival(Forest()),
     "csp_lda": Rival(CSP()),
+    "xdawn": EvokedRival(Xdawn()),
+    "shrunk_lda": EvokedRival(ShrunkLDA()),
 }
+_FOR_TRIALS = ("csp_lda", "xdawn", "shrunk_lda")
+# One draw of failed electrodes can move a score by many points.
+_DRAWS = 3
 
 
 @dataclass(frozen=True)
@@ -52,10 +61,10 @@ class Benchmark:
             check_list("rivals", self.rivals, partial(check_choice, choices=RIVALS))
         if self.seconds:
             check_list("seconds", self.seconds, partial(check_number, least=0.25))
-        if set(self.rivals or ()) - {"band_forest"} and not find_spec("pyriemann"):
+        if set(self.rivals or ()) - {"band_forest", "shrunk_lda"} and not find_spec("pyriemann"):
             raise InputError(
-                "The tangent and CSP rivals need pyRiemann. Install the extra `riemann`, or add "
-                "experiment.rivals=[band_forest]."
+                "The tangent, CSP and xDAWN rivals need pyRiemann. Install the extra `riemann`, or "
+                "add experiment.rivals=[band_forest]."
             )
 
     def run(self, make: Callable[[list[str]], Context], dry_run: bool = False) -> list[Section]:
@@ -65,7 +74,7 @@ class Benchmark:
         )
         if self.only is not None:
             check_list("only", self.only, partial(check_choice, choices=tasks))
-        contexts = {}
+        contexts, notes = {}, []
         # All are opened first, so that a mistake in the last does not show only after an hour.
         for name in self.only or tasks:
             log.info("\nTask: %s", name)
@@ -73,29 +82,30 @@ class Benchmark:
                 contexts[name] = make(tasks[name])
             except InputError as error:
                 raise InputError(f"{self.tasks}, task `{name}`: {error}") from None
+            for remark in _remarks(contexts[name]):
+                log.warning("%s", remark)
+                notes.append(f"{name}: {remark}")
         if dry_run:
             return []
-        rows, notes = [], []
+        rows, known = [], dict[tuple[str, str], str]()
         for name in list(contexts):
             context = contexts.pop(name)  # with it go its features
-            rows += self._measure(name, context)
-            notes += [
-                f"{name}: {caution}"
-                for caution in context.runner.cautions(context.recipe, context.split)
-            ]
-        table = pd.DataFrame(rows)
-        main = table[table["main"]]
-        sections = [_accuracies(main, notes), _differences(main), _confidence(main)]
-        return [*filter(None, sections), *([_calibration(table)] if self.seconds else [])]
+            people = _people(name, context.runner.study, known)
+            for row in self._measure(name, context):
+                rows.append(row | {"subjects": pd.Series(row["subjects"]).rename(people)})
+        return benchmark_sections(pd.DataFrame(rows), notes, bool(self.seconds))
 
     def _measure(self, task: str, context: Context) -> list[Outcome]:
         study, own = context.runner.study, context.recipe
         labels = study.windows["label"][lambda label: label != ""]
-        about = {"task": task, "chance": labels.value_counts(normalize=True).max()}
+        sizes = labels.value_counts()
+        about = {"task": task, "chance": sizes.max() / len(labels), "unequal": are_unequal(sizes)}
+        failure = context.corruption
+        draws = [replace(failure, seed=seed) for seed in context.seeds(_DRAWS)] if failure else []
         recipes: dict[str, Recipe] = {OURS: own}
         for name in self.rivals or ():
-            if name != "csp_lda" or own.windows.trials:
-                recipes[name] = context.rival(RIVALS[name])
+            if name not in _FOR_TRIALS or own.windows.trials:
+                recipes[name] = _rival(context, RIVALS[name])
         rows = []
         for seconds in dict.fromkeys([own.calibration.seconds, *(self.seconds or ())]):
             calibration = replace(own.calibration, seconds=seconds)
@@ -106,69 +116,49 @@ class Benchmark:
                 continue
             for method, recipe in recipes.items():
                 title = f"{task}: {method}" + (f", calibrated by {seconds:g} s" if seconds else "")
-                (found,) = context.run(title, replace(recipe, calibration=calibration))
+                calibrated = replace(recipe, calibration=calibration)
+                found = mean_of_draws(context.run(title, calibrated, corruptions=draws or [None]))
                 setting = {"calibration (s)": seconds or 0, "main": calibration == own.calibration}
                 rows.append(found | about | setting | {"method": method})
         return rows
 
 
-def _accuracies(table: pd.DataFrame, notes: list[str]) -> Section:
-    wide = table.pivot_table("accuracy", "task", "method", sort=False)
-    wide["chance"] = table.groupby("task")["chance"].first()
-    figure = plot_tasks(wide)
-    wide.loc["mean"] = wide.mean(skipna=False)
-    about = (
-        "Accuracy over all scored windows. Ours is the model of the command line. All methods "
-        "share each task's windows, bands, folds, smoothing and calibration, and each rival takes "
-        "its settings from inner folds. CSP runs on trials only. Chance is the commonest class."
-    )
-    shown = wide.rename_axis(columns=None).reset_index()
-    return Section("Accuracy", [about, *notes], shown, list(wide), {"tasks": figure}, "results")
+def _rival(context: Context, model: Rival | EvokedRival) -> Recipe:
+    """A rival with the smoothing of the user's model, and with its bands if it has any."""
+    own = context.recipe
+    front = own.front_end(context.runner.study)
+    recipe = context.rival(model, own.make_model(front).get_params().get("smoothing", 1))
+    if isinstance(model, EvokedRival):
+        preprocess = replace(own.preprocess, bandpass=own.preprocess.bandpass or EVOKED_BAND)
+        return replace(recipe, features="auto", preprocess=preprocess)
+    bands = getattr(front.feature, "bands", Covariance.bands)
+    return replace(recipe, features={"name": "covariance", "bands": bands})
 
 
-def _differences(table: pd.DataFrame) -> Section | None:
-    people = table.set_index(["method", "task"])["subjects"].map(pd.Series)
-    rows = []
-    for rival in table["method"].unique()[1:]:
-        leads = {task: people[OURS, task] - theirs for task, theirs in people[rival].items()}
-        # One value for each name, since the same person may take part in several tasks.
-        leads["all"] = pd.concat(leads.values()).groupby(level=0).mean()
-        for task, lead in leads.items():
-            p = paired_p(lead.to_dict(), dict.fromkeys(lead.index, 0.0))
-            rows.append(
-                [rival, task, len(lead), lead.mean(), (lead > 0).sum(), (lead < 0).sum(), p]
-            )
-    if not rows:
-        return None
-    found = pd.DataFrame(
-        rows, columns=["rival", "task", "people", "our lead", "wins", "losses", "p"]
-    )
-    found["p, corrected"] = found.groupby(found["task"] == "all")["p"].transform(holm)
-    about = (
-        "Each person's accuracy under ours, less that under the rival. p is from Wilcoxon's "
-        "signed-rank test, and Holm's correction runs over the single tasks, and apart over the "
-        "rows for all. These count each subject's name once, so a large study weighs more there."
-    )
-    return Section("Person by person", [about], found, ["our lead"], name="differences")
+def _people(task: str, study: Study, known: dict[tuple[str, str], str]) -> dict[str, str]:
+    """An id for each subject, which tasks share only if they share one of the subject's files.
+
+    `known` holds the ids so far, by subject and file, and gains this task's.
+    """
+    files = defaultdict(list)
+    for recording in study.recordings:
+        content = digest(*(recording.identity or (task, recording.name))[:1])
+        files[recording.subject].append((recording.subject, content))
+    people = {}
+    for subject, own in files.items():
+        people[subject] = next((known[key] for key in own if key in known), f"{task}: {subject}")
+        known.update(dict.fromkeys(own, people[subject]))
+    return people
 
 
-def _confidence(table: pd.DataFrame) -> Section:
-    own = table[table["method"] == OURS][["task", "calibration error"]]
-    about = "The mean gap between our confidence and our accuracy, over ten bins."
-    return Section("Confidence", [about], own, ["calibration error"], name="confidence")
-
-
-def _calibration(table: pd.DataFrame) -> Section:
-    tried = table[table.groupby("task")["calibration (s)"].transform("nunique") > 1]
-    if tried.empty:
-        return Section("Calibration", ["No task allows a calibration of these lengths."])
-    wide = tried.pivot_table("accuracy", ["task", "calibration (s)"], "method", sort=False)
-    about = (
-        "Each person's first seconds of each state adapt every method to them. Those windows are "
-        "not scored, so each length is scored on slightly different ones."
-    )
-    figure = plot_curves(tried, "calibration (s)", "accuracy", "method", "task")
-    shown = wide.rename_axis(columns=None).reset_index()
-    return Section(
-        "Calibration", [about], shown, list(wide), {"calibration": figure}, "calibration"
-    )
+def _remarks(context: Context) -> list[str]:
+    """What a reader must know about one task."""
+    found = context.runner.cautions(context.recipe, context.split)
+    if not hasattr(context.recipe.front_end(context.runner.study).feature, "bands"):
+        found.append("Our features have no bands, so the rivals have their usual five.")
+    if failure := context.corruption:
+        found.append(
+            f"{failure.share:.0%} of the channels fail ({failure.name}), for all methods alike. "
+            f"The scores are the mean of {_DRAWS} draws."
+        )
+    return found

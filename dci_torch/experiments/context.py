@@ -14,6 +14,7 @@ import numpy as np
 from sklearn.base import clone
 
 from dci_torch.data.simulation.corruption import Corruption
+from dci_torch.data.simulation.recorded import recorded_failures
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, Spec, split_spec
@@ -30,12 +31,16 @@ Outcome = dict[str, Any]
 
 @dataclass
 class Context:
-    """`recipe` and `split` are the user's. Finished measurements are kept in `folder`."""
+    """`recipe` and `split` are the user's, and `corruption` is a task's.
+
+    Finished measurements are kept in `folder`.
+    """
 
     runner: Runner
     recipe: Recipe
     split: Split
     folder: Path
+    corruption: Corruption | None = None
 
     @classmethod
     @contextmanager
@@ -81,9 +86,8 @@ class Context:
         identities = [
             part for r in study.recordings for part in r.identity or (r.read(0, r.n_times),)
         ]
-        return digest(
-            code_version(), study.windows.to_csv(), study.channels, study.sfreq, *identities
-        )
+        about = (study.windows.to_csv(), study.channels, study.sfreq, study.positions)
+        return digest(code_version(), *about, *identities)
 
     def remember(self, title: str, inputs: object, measure: Callable[[], Any]) -> Any:
         """What `measure` gives, as JSON; from an interrupted run, if that got so far."""
@@ -118,7 +122,8 @@ class Context:
             results = self.runner.cross_validate(recipe, split, corruptions, classes)
             return [outcome(result) | extra(result) for result in results]
 
-        return self.remember(title, (recipe, split, corruptions, classes), measure)
+        failures = digest(*(part for own in corruptions for part in _real_failures(own)))
+        return self.remember(title, (recipe, split, corruptions, failures, classes), measure)
 
     def forget_votes(self) -> None:
         """Free the disk of votes and neighbours that no later run will share."""
@@ -128,11 +133,20 @@ class Context:
         return range(self.recipe.seed, self.recipe.seed + count)
 
 
+def _real_failures(corruption: Corruption | None) -> Iterator[object]:
+    """The samples that a corruption takes from files, which may change under the same name."""
+    if corruption and corruption.name == "recorded":
+        for failure in recorded_failures(corruption.table):
+            yield from failure
+
+
 def outcome(result: Result) -> Outcome:
     folds = result.table["fold"].to_numpy()
     return {
         "accuracy": result.metrics["accuracy"]["pooled"],
         "sd": result.metrics["accuracy"]["std"],
+        "balanced accuracy": result.metrics["balanced_accuracy"]["pooled"],
+        "AUC": result.metrics["auc"]["pooled"],
         "calibration error": result.metrics["calibration_error"]["pooled"],
         "channels": float(result.chosen.sum(axis=1).mean()),
         "seconds": result.seconds,

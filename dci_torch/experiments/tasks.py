@@ -11,7 +11,7 @@ from dci_torch.data.tables.text import check_file
 from dci_torch.errors import InputError
 
 _EXAMPLE = "Write each as   eyes: {data.root: eyes.csv, split: subjects}"
-_PATHS = ("data.root", "data.montage")
+_PATHS = ("data.root", "data.montage", "corrupt.table")
 
 
 class _Loader(yaml.SafeLoader):
@@ -48,7 +48,7 @@ def read_tasks(path: Path, root: Path | None = None) -> dict[str, list[str]]:
         for key in own.keys() & _PATHS:
             place = (root or path.parent) / Path(str(own[key])).expanduser()
             # A montage may be a name instead of a file.
-            own[key] = str(place) if key == "data.root" or place.exists() else own[key]
+            own[key] = str(place) if key != "data.montage" or place.exists() else own[key]
         found[str(name)] = [f"{key}={_written(value)}" for key, value in own.items()]
     return found
 

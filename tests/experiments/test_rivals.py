@@ -22,7 +22,7 @@ SPLIT = Split("subjects", 2)
 TWO_BANDS = {"name": "covariance", "bands": [[1, 8], [8, 13]]}
 
 
-@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("name", [name for name in RIVALS if isinstance(RIVALS[name], Rival)])
 def test_a_rival_learns_a_rhythm_and_nothing_from_its_test_windows(name):
     recipe = Recipe(RIVALS[name], TWO_BANDS)
     assert cross_validate(study(4, seconds=20), recipe, SPLIT).accuracy > 0.9
