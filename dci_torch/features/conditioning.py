@@ -50,19 +50,28 @@ def defects(windows: Tensor, sfreq: float) -> Tensor:
     size = min(windows.shape[-1], max(12, round(_FLAT_SECONDS * sfreq)))
     steps = windows.diff(dim=-1).abs_()
     found = ~steps.sum(-1).isfinite() * Reason.MISSING
-    # Healthy channels seldom stand still, which spares a CPU the rest. A GPU would stall to ask.
-    if windows.device.type == "cpu":
-        still = np.count_nonzero(steps.numpy() < _FLAT_MICROVOLTS, axis=-1)
-        if not (still >= min(size - 1, _RAILED_SHARE * steps.shape[-1])).any():
-            return found.to(torch.int8)
+    if windows.device.type != "cpu":  # asking a GPU which channels need a look would stall it
+        return found.where(found > 0, _stuck(windows, steps, size)).to(torch.int8)
+    # Healthy channels seldom stand still, which spares a CPU the rest for most.
+    still = torch.from_numpy(np.count_nonzero(steps.numpy() < _FLAT_MICROVOLTS, axis=-1))
+    suspect = (still >= min(size - 1, _RAILED_SHARE * steps.shape[-1])) & (found == 0)
+    if suspect.any():
+        found[suspect] = _stuck(windows[suspect], steps[suspect], size)
+    return found.to(torch.int8)
+
+
+def _stuck(windows: Tensor, steps: Tensor, size: int) -> Tensor:
+    """(...) `Reason`s: railed, or flat for `size` samples. windows: (..., n_times).
+
+    steps: (..., n_times - 1), from each sample to the next, without their sign.
+    """
     flat = steps.unfold(-1, size - 1, size - 1).amax(-1).amin(-1) < _FLAT_MICROVOLTS
     high, low = windows.amax(-1, keepdim=True), windows.amin(-1, keepdim=True)
     # Zero only where a sample is at an extreme and the next one equals it.
     loose = torch.minimum(high - windows, windows - low)[..., 1:].add_(steps)
     at_extreme = 1 - loose.sign_().mean(-1)
     railed = (at_extreme > _RAILED_SHARE) & (at_extreme < _STILL_SHARE)
-    own = torch.where(railed, Reason.RAILED, (flat | (at_extreme > _RAILED_SHARE)) * Reason.FLAT)
-    return found.where(found > 0, own).to(torch.int8)
+    return torch.where(railed, Reason.RAILED, (flat | (at_extreme > _RAILED_SHARE)) * Reason.FLAT)
 
 
 @dataclass(frozen=True)
