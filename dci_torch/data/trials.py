@@ -55,10 +55,16 @@ class Trials:
         """(n_trials,) median deviations of the live channels; 0 where there is none."""
         rows = [row for name, row in self.eeg.items() if name not in self.bads]
         with np.errstate(invalid="ignore", over="ignore"):
-            after = (trial[rows, self.baseline :] for trial in self.samples)
+            after = (_received(trial[rows, self.baseline :]) for trial in self.samples)
             spread = np.array([(trial - trial[:, :1]).std(-1) for trial in after])
         live = np.ma.masked_where(~(np.isfinite(spread) & (spread > 0)), spread)
         return np.ma.median(live, axis=1).filled(0.0)
+
+
+def _received(trial: np.ndarray) -> np.ndarray:
+    """trial: (n_channels, n_times), without the samples that all channels lost, if any are left."""
+    lost = np.isnan(trial).all(0)
+    return trial if lost.all() else trial[:, ~lost]
 
 
 def as_trials(
