@@ -1,4 +1,6 @@
 from .classifier import EEGClassifier as EEGClassifier
+from .cleaning.instances import clean as clean
+from .cleaning.transformer import ChannelRepair as ChannelRepair
 from .data.readers import read_recording as read_recording
 from .data.recording import Recording as Recording
 from .data.simulation.alertness import Simulation as Simulation

@@ -50,8 +50,14 @@ def repair_samples(windows: Tensor, trusted: Tensor, usual: Tensor) -> Tensor:
     windows = windows.nan_to_num(0, 0, 0)
     centred = arrives_centred((windows @ windows.mT)[:, None])
     unseen, weights, _ = regression(shrink(usual[None], _SHRINKAGE), trusted, centred)
-    seen = windows * trusted[..., None]
-    return seen + unseen[:, 0] @ (weights[:, 0] @ seen)
+    seen = windows.mul_(trusted[..., None])
+    return seen.baddbmm_(unseen[:, 0], weights[:, 0] @ seen)
+
+
+def unexplained_shares(usual: Tensor) -> Tensor:
+    """(n,) the share of each channel's variance that no other explains. usual: (n, n)."""
+    usual = shrink(usual, _SHRINKAGE)
+    return 1 / (diagonal(_inverse(usual)) * diagonal(usual))
 
 
 class Regression(NamedTuple):

@@ -21,14 +21,22 @@ def loss_note(recording: Recording) -> str | None:
     firsts = range(0, recording.n_times, size)
     if not len(_lost(recording, firsts[:: -(-len(firsts) // _BLOCKS_SEARCHED)], size)):
         return None
-    lost = _lost(recording, firsts, size)
-    lengths = np.bincount(np.cumsum(np.diff(lost, prepend=lost[0]) > 1))
+    lengths = np.array([len(loss) for loss in losses(recording)])
+    lost = int(lengths.sum())
     long = int((lengths > BRIDGED_SECONDS * recording.sfreq).sum())
     rest = f", but for {long} that are too long and leave their windows undecided" * bool(long)
     return (
-        f"lost packets: {len(lost):,} samples ({100 * len(lost) / recording.n_times:.2g}%) are "
+        f"lost packets: {lost:,} samples ({100 * lost / recording.n_times:.2g}%) are "
         f"missing on all channels, in {len(lengths):,} gaps. They are bridged{rest}"
     )
+
+
+def losses(recording: Recording) -> list[range]:
+    """Each run of lost samples, outside pauses and padding."""
+    size = round(_BLOCK_SECONDS * recording.sfreq)
+    lost = _lost(recording, range(0, recording.n_times, size), size)
+    runs = np.split(lost, np.flatnonzero(np.diff(lost) > 1) + 1)
+    return [range(run[0], run[-1] + 1) for run in runs if len(run)]
 
 
 def _lost(recording: Recording, firsts: Iterable[int], size: int) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Handing back repaired samples, with the model's own detector and regression."""

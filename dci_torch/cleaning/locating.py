@@ -1,0 +1,126 @@
+"""From distrusted windows to the samples that failed. Shapes are as in `windows`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from dci_torch.cleaning.judged import Judged
+from dci_torch.cleaning.marks import Mark
+from dci_torch.cleaning.windows import Windows
+from dci_torch.features.covariance import TAPER
+from dci_torch.reasons import Reason
+
+# A repair's ends are found in blocks of this length, and it fades in and out within one.
+_BLOCK_SECONDS = 0.2
+# A block has failed if its error has this many times the power that sound ones usually have, or
+# if it has this many times less power than its estimate.
+_EXCESS = 6
+
+# Takes (n, n_times) samples, a window among them, and the (n,) channels to estimate all from.
+Estimate = Callable[[np.ndarray, int, np.ndarray], np.ndarray]
+# By window, side (-1 or 1) and channel: `sound_leads` where a trusted window lies on that side.
+Ends = dict[tuple[int, int, int | None], int]
+
+
+def whole_windows(judged: Judged, marked: np.ndarray) -> list[Mark]:
+    """A mark for each channel's overlapping windows, under their commonest reason.
+
+    marked: (w, n) booleans.
+    """
+    windows, found = judged.windows, []
+    for channel, own in enumerate(marked.T):
+        rows = np.flatnonzero(own)
+        for joined in _split(rows, np.diff(windows.firsts[rows]) >= windows.size):
+            reason = Reason(np.bincount(judged.reasons[joined, channel]).argmax())
+            first, last = windows.firsts[joined[[0, -1]]].tolist()
+            found.append(Mark(first, last + windows.size, channel, reason.words))
+    return found
+
+
+def sound_ends(judged: Judged, marked: np.ndarray, estimate: Estimate) -> Ends:
+    """Compare the ends of the windows marked: (w, n) booleans, with their estimates."""
+    windows, trusted, found = judged.windows, judged.trusted, Ends()
+    for row, side in product(np.flatnonzero(marked.any(1)).tolist(), (-1, 1)):
+        other = windows.beside(row, side)
+        if other is None or not (channels := np.flatnonzero(marked[row] & trusted[other]).tolist()):
+            continue
+        first, last = sorted(windows.firsts[[row, other]].tolist())
+        samples = windows.recording.read(first, last + windows.size)
+        expected = estimate(samples, other, trusted[row] & trusted[other])
+        inwards = (each[channels, ::-side] for each in (samples, expected))
+        leads = sound_leads(*inwards, windows.size, _block(windows))
+        found |= {(row, side, own): int(lead) for own, lead in zip(channels, leads, strict=True)}
+    return found
+
+
+def widened(judged: Judged, ends: Ends) -> Judged:
+    """Distrust the windows too that a fault reaches into, though the detector let them pass."""
+    reasons = judged.reasons.copy()
+    for (row, side, channel), lead in ends.items():
+        if lead < 0:
+            reasons[row + side, channel] = reasons[row, channel]
+    return replace(judged, reasons=reasons)
+
+
+def narrowed(mark: Mark, windows: Windows, ends: Ends) -> Mark:
+    """One of `whole_windows`, less what is sound at its ends: a fault seldom fills a window."""
+    first, last = np.searchsorted(windows.firsts, [mark.start, mark.stop - windows.size]).tolist()
+    lead, tail = ends.get((first, -1, mark.channel)), ends.get((last, 1, mark.channel))
+    start, stop, block = (
+        mark.start + max(lead or 0, 0),
+        mark.stop - max(tail or 0, 0),
+        _block(windows),
+    )
+    if stop - start <= 2 * block:  # its two ends disagree about a slight fault
+        start, stop = mark.start, mark.stop
+    fades = (block * (lead is not None), block * (tail is not None))
+    return mark._replace(start=start, stop=stop, fades=fades)
+
+
+def sound_leads(own: np.ndarray, estimate: np.ndarray, size: int, block: int) -> np.ndarray:
+    """(n,) sound samples at the start of a distrusted window, less a block to fade in.
+
+    own, estimate: (n, n_times). The first `size` samples are a trusted window, and the last `size`
+    the distrusted one. It is negative if the fault began earlier, and 0 if it shows in no block.
+    """
+    error, far = own - estimate, max(block, size // 2)
+    error -= np.median(error[:, :far], 1, keepdims=True)
+    usual = np.median((_blocks(error[:, :far], block) ** 2).mean(-1), 1, keepdims=True)
+    own, estimate, error = (_blocks(each[:, -size:], block) for each in (own, estimate, error))
+    with np.errstate(invalid="ignore"):
+        close, moving = (
+            (error**2).mean(-1) <= _EXCESS * usual,
+            _EXCESS * own.var(-1) >= estimate.var(-1),
+        )
+    sound = close & moving
+    return np.where(sound.all(1), 0, (sound.argmin(1) - 1) * block)
+
+
+def _block(windows: Windows) -> int:
+    return round(_BLOCK_SECONDS * windows.recording.sfreq)
+
+
+def _blocks(values: np.ndarray, block: int) -> np.ndarray:
+    """values: (n, n_times) -> (n, n_blocks, block), without what fills no block."""
+    count = values.shape[1] // block
+    return values[:, : count * block].reshape(len(values), count, block)
+
+
+def whole_cap(windows: Windows, failed: np.ndarray) -> list[Mark]:
+    """The windows that failed: (w,) booleans, up to the middle part of one that did not."""
+    rows, taper, found = np.flatnonzero(failed), round(TAPER * windows.size), []
+    for own in _split(rows, (np.diff(rows) > 1) | (np.diff(windows.runs[rows]) > 0)):
+        start, stop = windows.firsts[own[0]], windows.firsts[own[-1]] + windows.size
+        if (before := windows.beside(own[0], -1)) is not None:
+            start = max(start, windows.firsts[before] + windows.size - taper)
+        if (after := windows.beside(own[-1], 1)) is not None:
+            stop = min(stop, windows.firsts[after] + taper)
+        found.append(Mark(int(start), int(stop), None, "too few trusted channels"))
+    return [mark for mark in found if mark.start < mark.stop]
+
+
+def _split(rows: np.ndarray, apart: np.ndarray) -> list[np.ndarray]:
+    """rows: (n_rows,). apart: (n_rows - 1,) booleans, true between two parts."""
+    return np.split(rows, np.flatnonzero(apart) + 1) if len(rows) else []

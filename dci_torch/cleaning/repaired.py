@@ -1,0 +1,73 @@
+"""A recording with its distrusted stretches repaired, piece by piece. Shapes as in `windows`."""
+
+import numpy as np
+
+from dci_torch.cleaning.judged import Judged
+from dci_torch.cleaning.locating import narrowed, sound_ends, whole_cap, whole_windows, widened
+from dci_torch.cleaning.marks import Change
+from dci_torch.cleaning.regression import SampleRegression
+
+# With no more than this share of the cap trusted, or a single channel, a repair would be a guess.
+_TOO_FEW = 1 / 3
+
+
+class Repaired:
+    """`repairs`, `bridges` and `unrepaired` say where, and `changes` gives the new samples.
+
+    `fewest` is the number of trusted channels that a repair needs.
+    """
+
+    def __init__(
+        self, judged: Judged, regression: SampleRegression, fewest: int | None = None
+    ) -> None:
+        self._windows, self._regression = judged.windows, regression
+        self.recording, self.bridges = judged.windows.recording, judged.bridges
+        self._offsets = judged.offsets.by_window(regression.offsets)
+        fewest = fewest or max(2, int(_TOO_FEW * len(self.recording.channels)) + 1)
+        enough = ((judged.trusted & regression.known).sum(1) >= fewest) | judged.trusted.all(1)
+        repairable = enough[:, None] & regression.estimable
+        ends = sound_ends(judged, ~judged.trusted & repairable, self._estimate)
+        wider = widened(judged, ends)
+        ends |= sound_ends(wider, judged.trusted & ~wider.trusted & repairable, self._estimate)
+        self._trusted, self._replaced = wider.trusted, ~wider.trusted & repairable
+        marks = whole_windows(wider, self._replaced)
+        self.repairs = [narrowed(mark, self._windows, ends) for mark in marks]
+        self.unrepaired = [
+            *whole_windows(judged, ~judged.trusted & enough[:, None] & ~repairable),
+            *whole_cap(judged.windows, ~enough),
+            *judged.bridges.too_long,
+        ]
+        self._bounds = np.array([mark[:2] for mark in self.repairs]).reshape(-1, 2)
+
+    def changes(self, start: int, stop: int) -> list[Change]:
+        """All that changes among these samples, to be applied in order."""
+        found = self.bridges.changes(start, stop)
+        near = np.flatnonzero((self._bounds[:, 0] < stop) & (self._bounds[:, 1] > start))
+        if not len(near):
+            return found
+        own, estimate = self.recording.read(start, stop), self._overlap_add(start, stop)
+        for mark in (self.repairs[index] for index in near):
+            assert mark.channel is not None
+            times = np.arange(max(start, mark.start), min(stop, mark.stop))
+            old, new = own[mark.channel, times - start], estimate[mark.channel, times - start]
+            kept = (1 - mark.weights(times)) * np.where(np.isfinite(old), old - new, 0)
+            found.append(Change(mark.channel, int(times[0]), new + kept))
+        return found
+
+    def _overlap_add(self, start: int, stop: int) -> np.ndarray:
+        """(n, stop - start): the mean over the windows that replace a channel, under a taper."""
+        windows, size = self._windows, self._windows.size
+        rows = windows.overlapping(start, stop)
+        total, weight = np.zeros((2, len(self.recording.channels), stop - start + 2 * size))
+        taper = np.hanning(size + 2)[1:-1]
+        for part, samples in windows.read(rows[self._replaced[rows].any(1)]):
+            estimates = self._regression.estimate(samples, self._offsets[part], self._trusted[part])
+            for row, estimate in zip(part, estimates, strict=True):
+                first, replaced = windows.firsts[row] - start + size, self._replaced[row]
+                total[replaced, first : first + size] += taper * estimate[replaced]
+                weight[replaced, first : first + size] += taper
+        return np.divide(total, weight, out=total, where=weight > 0)[:, size:-size]
+
+    def _estimate(self, samples: np.ndarray, row: int, sources: np.ndarray) -> np.ndarray:
+        """samples: (n, n_times) from sources: (n,) booleans, with the offsets of one window."""
+        return self._regression.estimate(samples[None], self._offsets[[row]], sources[None])[0]
