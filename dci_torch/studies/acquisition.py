@@ -13,6 +13,8 @@ REFERENCE, HUM, RATE, UNIT = "the reference", "mains hum", "the sampling rate", 
 HIGHPASS, LOWPASS, GAIN = "the high-pass filter", "the low-pass filter", "the gain"
 HUM_POWER, NOT_NAMED = "the power at the mains", "not named"
 _MAINS = (50, 60)
+# A recording with more classes is measured once for all of them.
+_MOST_CLASSES = 5
 # In dB. On real EEG, states of the brain move the measures by at most half of these.
 _GAP, _GAIN_GAP = 8, 26
 
@@ -35,11 +37,13 @@ def traits(recordings: Sequence[Recording], windows: pd.DataFrame) -> dict[Trait
     A value is missing where neither the header nor the signal shows it.
     """
     found: dict[Trait, dict[tuple[int, str], str | float | None]] = {}
-    for (source, label), own in windows.groupby(["source", "label"]):
-        recording = recordings[source]
-        signal = () if is_simulated(recording) else _of_signal(recording, own)
-        for trait, value in (*_of_header(recording), *signal):
-            found.setdefault(trait, {})[source, label] = value
+    for source, own in windows.groupby("source"):
+        recording, classes = recordings[source], own.groupby("label")
+        header = list(_of_header(recording))
+        shared = _of_signal(recording, own) if classes.ngroups > _MOST_CLASSES else None
+        for label, shown in classes:
+            for trait, value in (*header, *(shared or _of_signal(recording, shown))):
+                found.setdefault(trait, {})[source, label] = value
     return {
         trait: pd.Series(values).rename_axis(["source", "label"]).dropna()
         for trait, values in found.items()
@@ -57,7 +61,13 @@ def _of_header(recording: Recording) -> Iterator[tuple[Trait, str | None]]:
         yield Trait(UNIT, "the file's unit"), recording.scale.unit
 
 
-def _of_signal(recording: Recording, windows: pd.DataFrame) -> Iterator[tuple[Trait, str | float]]:
+def _of_signal(recording: Recording, windows: pd.DataFrame) -> list[tuple[Trait, str | float]]:
+    return [] if is_simulated(recording) else list(_of_spectrum(recording, windows))
+
+
+def _of_spectrum(
+    recording: Recording, windows: pd.DataFrame
+) -> Iterator[tuple[Trait, str | float]]:
     spectrum = Spectrum.of(recording, windows)
     silent = [name for name, flat in zip(recording.channels, spectrum.silent, strict=True) if flat]
     yield FLAT, " ".join(sorted(silent)) or "none"

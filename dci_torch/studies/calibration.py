@@ -17,7 +17,21 @@ ONE_LABEL = (
 
 @dataclass(frozen=True)
 class Calibration:
-    """`sessions`: "each" is calibrated anew, or the "first" serves the later ones."""
+    """Adapt a model to each person by their first seconds of each state, which are not scored.
+
+    Parameters
+    ----------
+    seconds : float or None
+        Of each state; None calibrates nobody.
+    sessions : {"each", "first"}
+        Each session is calibrated anew, or the first serves the later ones.
+
+    Examples
+    --------
+    >>> from dci_torch import Recipe
+    >>> Recipe(calibration=Calibration(seconds=20)).calibration.sessions
+    'each'
+    """
 
     seconds: float | None = None
     sessions: str = "each"
@@ -31,10 +45,18 @@ class Calibration:
         return self.seconds is not None
 
     def mark(self, windows: pd.DataFrame) -> pd.DataFrame:
-        """The table of `cut_windows` with two more columns.
+        """Find the windows that calibrate.
 
-        `calibrates` marks the windows to adapt by, and `spent` also those that overlap them, which
-        are neither trained on nor scored.
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+
+        Returns
+        -------
+        DataFrame
+            With two more columns: `calibrates` marks the windows to adapt by, and `spent` also
+            those that overlap them, which are neither trained on nor scored.
         """
         calibrates = np.zeros(len(windows), bool)
         reach = (self.seconds or 0) + 1e-6  # beyond rounding
@@ -48,7 +70,20 @@ class Calibration:
         return windows.assign(calibrates=calibrates, spent=overlapping(windows, calibrates))
 
     def check(self, windows: pd.DataFrame, windowing: Windowing) -> list[str]:
-        """Raise if calibration cannot work on these windows, and else return any cautions."""
+        """Raise `InputError` if calibration cannot work.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+        windowing : Windowing
+            How they were cut.
+
+        Returns
+        -------
+        list of str
+            Warnings of people who go without.
+        """
         if self.seconds is None:
             return []
         if subject_labels(windows) is not None:
@@ -74,5 +109,5 @@ class Calibration:
 
 def seconds_so_far(windows: pd.DataFrame) -> pd.Series:
     """How much signal the windows cover, up to and with each one."""
-    earlier = windows.groupby("source")["stop"].shift(fill_value=-np.inf)
-    return (windows["stop"] - np.maximum(windows["start"], earlier)).cumsum()
+    earlier = windows.groupby("source")["stop"].transform(lambda own: own.cummax().shift())
+    return (windows["stop"] - np.fmax(windows["start"], earlier)).clip(lower=0).cumsum()

@@ -90,6 +90,8 @@ def _counted(texts: pd.Series) -> str:
 
 def _apart(values: pd.Series, gap: float) -> set[tuple[str, str]]:
     """The pairs of classes whose first has the higher values."""
+    if values.max() - values.min() < gap:
+        return set()
     classes = {label: own.to_numpy() for label, own in values.groupby("label")}
     return {
         (one, other)

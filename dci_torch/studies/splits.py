@@ -18,9 +18,24 @@ _SESSION_PARTS = 3
 
 @dataclass(frozen=True)
 class Split:
-    """`name` is `epochs`, `blocks`, `sessions` or `subjects`.
+    """What cross-validation holds out. Training windows that overlap it are dropped.
 
-    Methods take the table of `cut_windows`.
+    Parameters
+    ----------
+    name : {"blocks", "epochs", "sessions", "subjects"}
+        A contiguous part of each recording, ten consecutive windows of one state, one session of
+        each subject, or whole subjects.
+    folds : int
+        How many folds; with `sessions`, at most so many.
+    seed : int
+        Deals the `epochs` to the folds.
+
+    Examples
+    --------
+    >>> from dci_torch import Simulation, Study, Windowing
+    >>> windows = Study.align(Simulation(n_subjects=4).recordings(), Windowing()).windows
+    >>> [windows["subject"].iloc[test].nunique() for _, test in Split("subjects", 2)(windows)]
+    [2, 2]
     """
 
     name: str = "blocks"
@@ -32,9 +47,17 @@ class Split:
         check_count("split.folds", self.folds, 2, 1000)
 
     def suited_to(self, windows: pd.DataFrame) -> "Split":
-        """For a user who chose no split: `subjects` if each has one label, and else this one.
+        """The split for a user who chose none.
 
-        A class with only one subject could not be learnt while that subject is held out.
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+
+        Returns
+        -------
+        Split
+            `subjects` where people have one label and every class has two of them; else this one.
         """
         labels = subject_labels(windows)
         if labels is None or labels.value_counts().min() < 2:
@@ -42,7 +65,17 @@ class Split:
         return replace(self, name="subjects", folds=min(self.folds, len(labels)))
 
     def units(self, windows: pd.DataFrame) -> np.ndarray:
-        """(n_windows,) ids of the epochs, blocks, sessions or subjects that are held out whole."""
+        """Number the epochs, blocks, sessions or subjects that are held out whole.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+
+        Returns
+        -------
+        ndarray of int, shape (n_windows,)
+        """
         if self.name == "subjects":
             return pd.factorize(windows["subject"], sort=True)[0]
         if self.name == "sessions":
@@ -58,7 +91,19 @@ class Split:
         return (windows.groupby(stretch).cumcount() % EPOCH_WINDOWS == 0).cumsum().to_numpy() - 1
 
     def inner_units(self, windows: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
-        """(n_train,) ids of what inner folds hold out whole. rows: (n_train,) row numbers."""
+        """Number what inner folds hold out whole.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+        rows : ndarray of int, shape (n_train,)
+            Those that are trained on.
+
+        Returns
+        -------
+        ndarray of int, shape (n_train,)
+        """
         units = self.units(windows)[rows]
         if self.name != "sessions":
             return units
@@ -70,7 +115,18 @@ class Split:
         return np.where(lone, units.max() + 1 + _SESSION_PARTS * states.ngroup() + part, units)
 
     def test_folds(self, windows: pd.DataFrame) -> np.ndarray:
-        """(n_windows,) the fold in which each window is tested; −1 if it is only trained on."""
+        """Find the fold in which each window is tested.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+
+        Returns
+        -------
+        ndarray of int, shape (n_windows,)
+            −1 for a window that is only trained on.
+        """
         if self.name == "sessions":
             return _session_folds(windows, self.folds)
         units = self.units(windows)
@@ -94,7 +150,18 @@ class Split:
         return np.argsort(dealt.to_numpy())[units] % self.folds
 
     def __call__(self, windows: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield each fold's (n_train,) and (n_test,) row numbers."""
+        """Go through the folds.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+
+        Returns
+        -------
+        iterator of (ndarray, ndarray)
+            The row numbers to train on, shape (n_train,), and to test, shape (n_test,).
+        """
         folds = self.test_folds(windows)
         n_folds = folds.max() + 1 if self.name == "sessions" else self.folds
         for fold in range(n_folds):
@@ -108,11 +175,22 @@ class Split:
             yield np.flatnonzero(train), np.flatnonzero(test)
 
     def with_lead_in(self, windows: pd.DataFrame, test: np.ndarray) -> np.ndarray:
-        """(n_decided,) the rows that a fold must decide, to score test: (n_test,) row numbers.
+        """The rows that a fold must decide.
 
         An epoch that begins at a change of state would start with a clean history, just where
         smoothing does harm. So up to an epoch of the windows before it are decided too. Those with
         its own label never are: the model may have been trained on them, and pass the label on.
+
+        Parameters
+        ----------
+        windows : DataFrame
+            A study's windows.
+        test : ndarray of int, shape (n_test,)
+            The rows to be scored.
+
+        Returns
+        -------
+        ndarray of int, shape (n_decided,)
         """
         if self.name != "epochs":
             return test

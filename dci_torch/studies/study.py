@@ -1,8 +1,8 @@
 """Recordings brought to common channels and a common rate, and cut into windows."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,26 +13,65 @@ from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, listing, try_each
 from dci_torch.studies.acquisition import Trait, traits
 from dci_torch.studies.fingerprints import probe
+from dci_torch.studies.labels import check_labels
 from dci_torch.studies.losses import loss_note
-from dci_torch.studies.splits import subject_labels, trainable
+from dci_torch.studies.splits import trainable
 from dci_torch.studies.windows import Windowing, cut_windows
-
-# So many numbers are a measurement if they seldom recur: among people, and within them.
-_SEVERAL_VALUES, _MANY_VALUES = 4, 10
 
 
 @dataclass(frozen=True)
 class Study:
+    """Recordings on common channels and a common rate, with the table of their windows.
+
+    Make one with `Study.align`, or with `Decoder.study` for a fitted model.
+
+    Parameters
+    ----------
+    recordings : sequence of Recording
+        In the order that the column `source` of `windows` counts.
+    channels : tuple of str
+        The channels in use.
+    sfreq : float
+        The rate in Hz at which features are computed.
+    windows : DataFrame
+        A row for each window, with its `recording`, `subject`, `session`, `start`, `stop` and
+        `label`, which is empty if it has none.
+    windowing : Windowing
+        How they were cut.
+
+    Examples
+    --------
+    >>> from dci_torch import Simulation
+    >>> study = Study.align(Simulation(n_subjects=2).recordings(), Windowing())
+    >>> len(study.channels), study.windows["subject"].nunique()
+    (64, 2)
+    """
+
     recordings: Sequence[Recording]
     channels: tuple[str, ...]
     sfreq: float
     windows: pd.DataFrame
+    windowing: Windowing = field(default_factory=Windowing)
 
     @classmethod
     def align(
         cls, recordings: Sequence[Recording], windowing: Windowing, sfreq: float | None = None
     ) -> "Study":
-        """For training: the channels that all recordings have, at `sfreq` or the lowest rate."""
+        """Prepare recordings for training, on the channels that all of them have.
+
+        Parameters
+        ----------
+        recordings : sequence of Recording
+            Each with a name of its own.
+        windowing : Windowing
+            How to cut them.
+        sfreq : float, optional
+            The common rate in Hz; by default the lowest.
+
+        Returns
+        -------
+        Study
+        """
         check_names(recordings)
         counts = Counter(name for recording in recordings for name in recording.channels)
         usual = [name for name, count in counts.items() if 2 * count >= len(recordings)]
@@ -43,9 +82,8 @@ class Study:
         if not shared:
             raise InputError("No channel is in all recordings. Match their names with data.rename.")
         rate = sfreq or min(recording.sfreq for recording in recordings)
-        return cls(
-            recordings, tuple(cap_order(shared)), float(rate), cut_windows(recordings, windowing)
-        )
+        windows = cut_windows(recordings, windowing)
+        return cls(recordings, tuple(cap_order(shared)), float(rate), windows, windowing)
 
     @classmethod
     def for_model(
@@ -55,9 +93,25 @@ class Study:
         sfreq: float,
         windowing: Windowing,
     ) -> "Study":
-        """For a fitted model: its channels and rate. A missing channel counts as dead."""
+        """Prepare recordings for a fitted model. A channel that one lacks counts as dead.
+
+        Parameters
+        ----------
+        recordings : sequence of Recording
+            Each with at least one of the channels.
+        channels : tuple of str
+            The model's channels.
+        sfreq : float
+            Its rate in Hz.
+        windowing : Windowing
+            Its windows.
+
+        Returns
+        -------
+        Study
+        """
         try_each(lambda recording: _check_channels(recording, channels, 0), recordings)
-        return cls(recordings, channels, sfreq, cut_windows(recordings, windowing))
+        return cls(recordings, channels, sfreq, cut_windows(recordings, windowing), windowing)
 
     @property
     def positions(self) -> np.ndarray:
@@ -66,10 +120,12 @@ class Study:
 
     @property
     def classes(self) -> list[str]:
+        """The sorted labels of the windows that can be trained on."""
         return sorted(set(self.windows["label"][trainable(self.windows)]))
 
     @property
     def simulated(self) -> bool:
+        """Whether any recording comes from the simulator."""
         return any(recording.name.startswith("simulated-") for recording in self.recordings)
 
     @cached_property
@@ -89,45 +145,25 @@ class Study:
     def _losses(self) -> list[str | None]:
         return [loss_note(recording) for recording in self.recordings]
 
+    def _uncut(self) -> Iterator[str | None]:
+        """For each recording, a note on the trials that have no window."""
+        runs = self.windows.groupby("source")["run"].nunique()
+        for source, recording in enumerate(self.recordings):
+            lost = len(recording.trials) - runs.get(source, 0) if self.windowing.trials else 0
+            yield f"no window fits {lost} of its trials, which are left out" if lost > 0 else None
+
     def check_trainable(self) -> None:
         """Raise `InputError` unless the labels give two classes or more that can be learnt."""
-        labelled = {span.label for recording in self.recordings for span in recording.labels}
-        if not labelled:
-            raise InputError(
-                "No recording has a label. Give a manifest with a `label` column, or set "
-                "data.labels and data.events."
-            )
-        if len(labelled) == 1:
-            raise InputError(
-                f"The data have one class only, `{labelled.pop()}`. Add a second class."
-            )
-        if len(self.classes) < 2:
-            lost = listing(sorted(labelled - set(self.classes)))
-            raise InputError(
-                f"No whole window lies in a clean span of {lost}, which leaves fewer than two "
-                "classes. Lower windows.length, or check the labels."
-            )
-        if self._measured():
-            raise InputError(
-                f"The {len(self.classes)} labels {listing(self.classes)} look like a measurement, "
-                "such as age, and not like classes: they are numbers that hardly repeat, so a fold "
-                "would test classes that it never trained on. Group them into a few named "
-                "classes, such as young and old."
-            )
-
-    def _measured(self) -> bool:
-        """Whether the classes are many numbers that seldom recur, and are no codes 1, 2, 3, ..."""
-        numbers = np.sort(pd.to_numeric(self.classes, errors="coerce"))
-        if np.isnan(numbers).any() or (numbers[0] <= 1 and (np.diff(numbers) == 1).all()):
-            return False
-        if (people := subject_labels(self.windows)) is None:
-            spans = sum(len(recording.labels) for recording in self.recordings)
-            return len(numbers) >= _MANY_VALUES and spans < 2 * len(numbers)
-        rare = len(numbers) >= _SEVERAL_VALUES and len(people) < 2 * len(numbers)
-        return rare or len(numbers) >= _MANY_VALUES
+        check_labels(self.recordings, self.windows, self.classes)
 
     def summary(self) -> dict[str, str]:
-        """What was understood, in words."""
+        """Say what was understood.
+
+        Returns
+        -------
+        dict
+            Lines of text under their titles.
+        """
         recordings, labels = self.recordings, self.windows["label"]
         subjects = list(dict.fromkeys(recording.subject for recording in recordings))
         minutes = sum(recording.duration for recording in recordings) / 60
@@ -153,11 +189,17 @@ class Study:
         return lines
 
     def notes(self) -> list[str]:
-        """How recordings were read and aligned. Those with the same note share a line."""
+        """Say how recordings were read, aligned and cut.
+
+        Returns
+        -------
+        list of str
+            Recordings with the same note share a sentence.
+        """
         names = defaultdict(list)
         order = [name for name in self.recordings[0].channels if name in self.channels]
-        for recording, losses in zip(self.recordings, self._losses, strict=True):
-            notes = [*recording.notes, *filter(None, [losses])]
+        for recording, *lost in zip(self.recordings, self._losses, self._uncut(), strict=True):
+            notes = [*recording.notes, *filter(None, lost)]
             if recording.sfreq != self.sfreq:
                 notes.append(f"resampled from {recording.sfreq:g} to {self.sfreq:g} Hz")
             if recording.sfreq < self.sfreq:

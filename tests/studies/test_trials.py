@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from dci_torch import InputError, Recording, Split, load_recordings
+from dci_torch import InputError, Recording, Split, Study, load_recordings
 from dci_torch.ensemble.examples import Examples
 from dci_torch.studies.windows import Windowing, cut_windows, overlap_counts
 from tests.simulated import FILE_SFREQ, raw
@@ -45,6 +45,8 @@ def test_no_trial_reaches_over_a_break_or_beyond_the_file():
     marked.annotations.append([10.25, 19.75], 0, "EDGE boundary")
     assert cut(marked, length=1, trials=True, start=-0.5)["start"].tolist() == [29.5]
     assert cut(marked, length=1, trials=True, start=0.5)["start"].tolist() == [0.75, 20.5, 30.5]
+    study = Study.align([Recording.from_mne(marked, events=EVENTS)], Windowing(1, 2, True, 0.5))
+    assert "no window fits 2 of its trials" in study.notes()[-1]
 
 
 def test_trials_are_cut_alike_without_labels_and_with_fewer_classes(tmp_path):
