@@ -29,6 +29,7 @@ from .studies.calibration import Calibration as Calibration
 from .studies.groups import make_groups as make_groups
 from .studies.loading import load_recordings as load_recordings
 from .studies.splits import Split as Split
+from .studies.study import Study as Study
 from .studies.windows import Windowing as Windowing
 
 __version__: str
