@@ -17,8 +17,14 @@ _LEAST_CORRELATION = 0.5
 class Epoch(NamedTuple):
     """One of the epochs that a recording holds end to end.
 
-    `start`, `stop` and `zero`, the moment of its event, are seconds among those samples. `time`
-    is when `start` was recorded, and `number` is its index among the epochs as they were given.
+    Parameters
+    ----------
+    start, stop, zero : float
+        Its ends and the moment of its event, in seconds among those samples.
+    time : float
+        The second of the continuous recording at which it began.
+    number : int
+        Its index among the epochs as they were given.
     """
 
     start: float
@@ -28,7 +34,17 @@ class Epoch(NamedTuple):
     number: int
 
     def trial(self, sfreq: float) -> tuple[float, float]:
-        """Its start and stop without the baseline. An epoch that ends at its event has none."""
+        """Leave out the baseline. An epoch that ends at its event has none.
+
+        Parameters
+        ----------
+        sfreq : float
+            The rate in Hz.
+
+        Returns
+        -------
+        start, stop : float
+        """
         has_baseline = self.start < self.zero and round((self.stop - self.zero) * sfreq) > 1
         return self.zero if has_baseline else self.start, self.stop
 

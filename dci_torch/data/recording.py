@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -29,10 +30,18 @@ class Fault(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """One event, with its label, which is empty if unknown. Times are seconds among the samples.
+    """One event with its label. Times are seconds among a recording's samples.
 
-    `zero` is the moment of the event. The trial lasts from `start`, which differs from it only in
-    epochs that leave the event out, to `stop`, which is None if the event has no duration.
+    Parameters
+    ----------
+    zero : float
+        The moment of the event.
+    start : float
+        The same, except in epochs that leave their event out.
+    stop : float or None
+        The trial's end; None if the event has no duration.
+    label : str
+        Empty if unknown.
     """
 
     zero: float
@@ -83,6 +92,8 @@ class Recording:
         The file's unit, and the reference and filters that its header names.
     events, epochs : tuple of Span, tuple of Epoch
         Where the `trials` come from. Epochs lie end to end among the samples; see `time_of`.
+    meas_date : datetime or None
+        MNE's date of measurement, from which the times of epochs count.
     """
 
     name: str
@@ -109,6 +120,7 @@ class Recording:
     acquisition: Acquisition = field(default=Acquisition(), repr=False)
     events: tuple[Span, ...] = field(default=(), repr=False)
     epochs: tuple[Epoch, ...] = field(default=(), repr=False)
+    meas_date: datetime | None = field(default=None, repr=False)
 
     @property
     def duration(self) -> float:
@@ -284,6 +296,7 @@ class Recording:
             acquisition=Acquisition.from_header(raw.info, eeg.names),
             events=tuple(labels.events),
             epochs=tuple(source.epochs),
+            meas_date=raw.info["meas_date"],
         )
 
 

@@ -32,7 +32,15 @@ AXES = ("trials", "channels", "times")
 
 
 class Span(NamedTuple):
-    """Seconds from the first sample."""
+    """A stretch of a recording.
+
+    Parameters
+    ----------
+    start, stop : float
+        Seconds from the first sample.
+    label : str
+        Its state, or the annotation that marks it.
+    """
 
     start: float
     stop: float

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -60,6 +61,8 @@ class Result:
         The values of `relevance`.
     trials : bool
         Whether the windows are separate trials.
+    origins : mapping
+        By the name of a recording of epochs: the date from which its times count.
 
     Examples
     --------
@@ -86,6 +89,7 @@ class Result:
     spans: Mapping[str, Sequence[Span]] = field(default_factory=dict, repr=False)
     relevance_values: np.ndarray | None = field(default=None, repr=False)
     trials: bool = False
+    origins: Mapping[str, datetime | None] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(
@@ -173,6 +177,7 @@ class Result:
             names_in_files=file_names(recordings),
             spans={recording.name: recording.labels for recording in recordings},
             trials=self.trials or any(recording.epochs for recording in recordings),
+            origins={own.name: own.meas_date for own in recordings if own.epochs},
         )
 
     def widened(self, channels: tuple[str, ...], defects: np.ndarray) -> "Result":
@@ -314,8 +319,9 @@ class Result:
             one state are joined.
         """
         names = self.table["recording"]
-        own = segments(self.table[names == which_recording(recording, list(names.unique()))])
-        return mne.Annotations(own["onset"], own["duration"], own["state"].tolist())
+        name = which_recording(recording, list(names.unique()))
+        own, origin = segments(self.table[names == name]), self.origins.get(name)
+        return mne.Annotations(own["onset"], own["duration"], own["state"].tolist(), origin)
 
     def chosen_by_class(self, best: bool = False) -> pd.DataFrame:
         """Give the share of each class's windows that each channel helped to decide.
