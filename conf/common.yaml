@@ -24,6 +24,8 @@ hydra:
   help:
     template: |
       ${hydra.help.header}
+      --help-all lists every group and setting.
+    footer: |
 
       == Groups: choose with group=option ==
 

@@ -20,3 +20,8 @@ hydra:
         ${program:evaluate} checkpoint=DIR data.root=night.edf out=DIR2
       Score the model on a labelled study:
         ${program:evaluate} checkpoint=DIR data.root=manifest.csv out=DIR2
+
+      The usual settings:
+        calibration.root=FILE   short labelled recordings that adapt it to a person
+        positive=NAME           the class to be detected
+        overwrite=true          replace the results in out

@@ -37,9 +37,18 @@ hydra:
 
       See how your recordings are understood (a manifest, a folder or one file):
         ${program:train} data.root=manifest.csv dry_run=true
-      Train, test on new people (or on another day, with split=sessions), and read DIR/report.html:
+      Train, test on new people, and read DIR/report.html:
         ${program:train} data.root=manifest.csv split=subjects out=DIR
       Find bad electrodes, without labels:
         ${program:train} data.root=FOLDER experiment=quality out=DIR
       Apply the saved model:
         ${program:evaluate} checkpoint=DIR data.root=night.edf out=DIR2
+
+      The usual settings:
+        split=blocks|sessions|subjects   test on other minutes, days or people
+        windows.length=5 windows.step=2  in seconds; windows.trials=true for trials
+        'data.events={T1:left,T2:right}' the classes, from a file's events
+        data.sfreq=256                   for files that do not give their rate
+        positive=NAME                    the class to be detected
+        model=robust|paper               the default model, or the paper's
+        overwrite=true                   replace the results in out

@@ -75,6 +75,9 @@ def _launch(program: str) -> None:
     # `${program:train}` in the help is the command as this user would type it.
     form = "python {}.py" if sys.argv[0].endswith(".py") else "dci-{}"
     OmegaConf.register_new_resolver("program", lambda name: form.format(name), replace=True)
+    if "--help-all" in sys.argv:
+        sys.argv.remove("--help-all")
+        sys.argv += ["hydra.help.template='${hydra.help.header}${hydra.help.footer}'", "--help"]
     sweeping = bool({"-m", "--multirun"} & set(sys.argv))
     sys.argv[1:] = [_quote_text(argument, sweeping) for argument in _with_data(sys.argv[1:])]
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Lightning would carry on

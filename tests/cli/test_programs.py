@@ -70,7 +70,9 @@ def test_a_root_alone_picks_the_kind_of_data(cli, tmp_path):
 
 def test_version_and_help_are_ours(cli, monkeypatch, capsys):
     assert cli("evaluate", "--version") == f"dci_torch {__version__}\n"
-    assert "python train.py data.root=" in cli("train", "--help")
+    brief, whole = cli("train", "--help"), cli("train", "--help-all", "model=paper")
+    assert "python train.py data.root=" in brief and len(brief.splitlines()) <= 24
+    assert "svm_rfe" not in brief and "svm_rfe" in whole and "name: paper" in whole
     monkeypatch.setattr(sys, "argv", ["/bin/dci-train", "--help"])
     with pytest.raises(SystemExit):
         main.train()
