@@ -70,7 +70,7 @@ def cross_validate(
     if corruption is not None:
         corruption = as_part("corruption", Corruption, corruption, by_name=True)
     runner, recipe, split = _prepare(recordings, recipe, split, accelerator)
-    positive = positive_class(runner.study.classes, positive)
+    positive = positive_class(runner.study.classes, positive, runner.study.windows["label"])
     (result,) = runner.cross_validate(recipe, split, [corruption])
     return replace(
         result, positive=positive, importance=runner.importance(recipe, split, corruption)
