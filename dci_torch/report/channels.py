@@ -47,13 +47,14 @@ def channel_words(result: Result) -> str:
 
 def channel_sections(result: Result, positions: np.ndarray | None) -> list[Section]:
     """positions: (n_channels, 3)."""
-    sections, states = [], []
+    sections: list[Section] = []
+    states = []
     # The timeline of a lone recording has these heads already.
     if len(result.electrodes.recordings) > 1 and result.chosen.any():
         figures = {"relevance": plot_relevance(result, positions)}
-        states = [
-            Section("Relevance for each state", [], figures=figures, folded=[explained(RELEVANCE)])
-        ]
+        # With two classes, the map of importance only repeats the first screen's.
+        is_open, title = len(result.classes) == 2, "Relevance for each state"
+        states = [Section(title, figures=figures, folded=[explained(RELEVANCE)], is_open=is_open)]
     if result.importance is None:
         sections += states
     else:

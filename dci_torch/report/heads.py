@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from dci_torch.data.channels import locate
 from dci_torch.decoding.electrodes import Electrodes
-from dci_torch.report.sheet import POINTS, Key, Sheet, text_width
+from dci_torch.report.sheet import POINTS, STEPS, Key, Sheet, text_width
 from dci_torch.report.style import ALARM, FAINT, INK, SHADES, WIDTH, ink_on, short
 
 # In metres. The head frame's origin is not the centre of the cap.
@@ -20,6 +20,8 @@ _CENTRE = (0, 0.015, 0.04)
 _LARGEST, _MOST_NAMED = 0.135, 32
 # An electrode is painted red if it is bad in this share of the recordings, and else ringed.
 _MOSTLY = 0.5
+# A scale of importance or relevance spans at least this much, so that noise makes no pattern.
+LEAST_RANGE = 0.3
 # The best channels: those in a title, and those that get a bar or a name on a large cap.
 _LEADERS, _BEST = 3, 16
 
@@ -40,14 +42,14 @@ def flat_layout(positions: np.ndarray) -> tuple[np.ndarray, float]:
 
 def leaders(values: pd.Series, top: float) -> list[str]:
     """The few channels with the highest values, unless they are pale on a scale up to `top`."""
-    return list(values[values > top / 3].nlargest(_LEADERS).index)
+    best = np.argsort(-values.to_numpy(), kind="stable")[:_LEADERS]
+    return [values.index[index] for index in best if values.iloc[index] > top / 3]
 
 
-def bad_shares(electrodes: Electrodes, recording: str | None = None) -> pd.Series:
-    """By channel: the share of the recordings, or of the one named, in which it is bad."""
-    if recording is None:
-        return electrodes.bad["channel"].value_counts() / len(electrodes.recordings)
-    return electrodes.bad["channel"][electrodes.bad["recording"] == recording].value_counts()
+def bad_shares(electrodes: Electrodes, recordings: Collection[str] = ()) -> pd.Series:
+    """By channel: the share of the recordings, by default of all, in which it is bad."""
+    bad, recordings = electrodes.bad, recordings or electrodes.recordings
+    return bad["channel"][bad["recording"].isin(recordings)].value_counts() / len(recordings)
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,10 @@ class Cap:
         ]
         return [key for marked, key in marks if marked.any()]
 
-    def _style(self, shades: np.ndarray) -> tuple[np.ndarray, list[str]]:
-        """Each channel's fill and edge. shades: (n_channels,) from 0 to 1."""
-        fills = np.where((self.bad >= _MOSTLY)[:, None], to_rgba(ALARM), SHADES(shades))
-        return fills, [ALARM if share else FAINT for share in self.bad]
+    def _fills(self, shades: np.ndarray) -> np.ndarray:
+        """(n_channels, 4) colours. shades: (n_channels,) from 0 to 1."""
+        steps = np.rint(shades * (STEPS - 1)) / (STEPS - 1)
+        return np.where((self.bad >= _MOSTLY)[:, None], to_rgba(ALARM), SHADES(steps))
 
     def draw(
         self,
@@ -106,12 +108,13 @@ class Cap:
         outline = np.r_[outline, [(-0.12, 0.993), (0, 1.12), (0.12, 0.993)]]
         sheet.line(*(centre + outline * scale).T, color=INK, linewidth=min(1, 2 * radius))
         places, disc = centre + self.layout[0] * scale, self.layout[1] * radius
-        fills, edges = self._style(shades)
-        widths = np.where(self.bad > 0, 1.4, 0.5) * min(1, 1.5 * radius)
-        sheet.discs(places, disc, facecolors=fills, edgecolors=edges, linewidths=widths)
-        if self.worn.any():
-            ring = {"facecolors": "none", "edgecolors": INK, "linewidths": 1.8}
-            sheet.discs(places[self.worn], disc + 2 / POINTS, **ring)
+        fills = self._fills(shades)
+        # A ring is a larger disc beneath, by so many points on a large head.
+        for marked, colour, width in ((self.worn, INK, 3), (self.bad > 0, ALARM, 1.5)):
+            if marked.any():
+                wider = disc + width * min(1, 1.5 * radius) / POINTS
+                sheet.discs(places[marked], wider, [colour] * marked.sum())
+        sheet.discs(places, disc, fills)
         for (x, y), name, shade, bad in zip(places, self.names, shades, self.bad, strict=True):
             if name in named:
                 ink, size = "white" if bad >= _MOSTLY else ink_on(shade), 0.8 * disc * POINTS
@@ -123,10 +126,10 @@ class Cap:
         """What stands in for a head: the marked and the highest. shades: (n_channels,)."""
         order = np.lexsort((-shades, ~(self.worn | (self.bad >= _MOSTLY))))[:_BEST]
         names = [short(self.names[index], 12) for index in order]
-        margin, (fills, edges) = 0.2 + text_width(names, 8), self._style(shades)
+        margin, fills = 0.2 + text_width(names, 8), self._fills(shades)
         axes = sheet.axes(left + margin, top, width - margin - 0.2, self.bars_height)
         lengths = np.where(self.bad >= _MOSTLY, 1, shades)[order]
-        rims = np.where(self.worn, INK, edges)[order]
+        rims = np.select([self.worn, self.bad > 0], [INK, ALARM], FAINT)[order]
         axes.barh(range(len(order)), lengths, color=fills[order], edgecolor=rims)
         axes.set(xlim=(0, 1), ylim=(len(order) - 0.5, -0.5), xticks=[])
         axes.set_yticks(range(len(order)), names, size=8)
@@ -145,11 +148,13 @@ def plot_heads(values: pd.DataFrame, cap: Cap, label: str, top: float) -> Figure
     width = 3.6 if across == 1 else WIDTH / across
     title, radius = 0.42 if values.index[0] else 0.05, 0.45 * width
     height = title + (2.2 * radius if cap.layout else cap.bars_height + 0.1)
-    keys = [Key(f"{label}, 0 to {top:.2g}")] * bool(label) + cap.keys()
+    # Where all channels are high, a scale from 0 would paint them alike. Bars do start there.
+    low = max(0, min(values.min(axis=None), top - LEAST_RANGE)) if cap.layout else 0
+    keys = [Key(f"{label}, {round(low, 2):g} to {round(top, 2):g}")] * bool(label) + cap.keys()
     sheet = Sheet(across * width, math.ceil(len(values) / across) * height, keys)
     for index, (name, row) in enumerate(values.iterrows()):
         left, upper = index % across * width, index // across * height
-        best, shades = leaders(row, top), row.to_numpy(float) / top
+        best, shades = leaders(row, top), (row.to_numpy(float) - low) / (top - low)
         if name:
             sheet.text(left + width / 2, upper + 0.12, short(name, round(13 * width)))
             listed = ", ".join(short(channel, 8) for channel in best)

@@ -8,12 +8,10 @@ from matplotlib.figure import Figure
 
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError
-from dci_torch.report.heads import Cap, bad_shares, leaders, plot_heads
+from dci_torch.report.heads import LEAST_RANGE, Cap, bad_shares, leaders, plot_heads
 from dci_torch.report.style import short, styled
 
-# A scale of importance or relevance reaches at least this far, so that noise stays pale.
-_LEAST_TOP = 0.3
-MOST_EVENTS = 12
+_MOST_EVENTS = 12
 
 
 @styled
@@ -106,10 +104,15 @@ def plot_events(result: Result, positions: np.ndarray | None = None) -> Figure:
     if result.detection is None or not (result.detection.table["kind"] == "predicted").any():
         raise InputError("This result has no predicted event. See result.events.")
     events = result.detection.table.query("kind == 'predicted'")
-    events = events.loc[(events["stop"] - events["start"]).nlargest(MOST_EVENTS).index].sort_index()
+    events = events.loc[
+        (events["stop"] - events["start"]).nlargest(_MOST_EVENTS).index
+    ].sort_index()
     titles = [f"{short(e.recording, 14)} {clock(e.start)}" for e in events.itertuples()]
     values = pd.DataFrame(result.detection.relevance[events.index], titles, list(result.channels))
-    return plot_heads(values, _cap(result, positions), "mean relevance", scale_top(values))
+    cap = Cap.of(
+        result.channels, positions, bad_shares(result.electrodes, set(events["recording"]))
+    )
+    return plot_heads(values, cap, "mean relevance", scale_top(values))
 
 
 @styled
@@ -142,7 +145,7 @@ def state_relevance(
 
 
 def scale_top(values: pd.DataFrame | pd.Series | np.ndarray) -> float:
-    return float(np.max(np.asarray(values), initial=_LEAST_TOP))
+    return float(np.max(np.asarray(values), initial=LEAST_RANGE))
 
 
 def clock(seconds: float) -> str:

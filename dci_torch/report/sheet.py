@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import CircleCollection, PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
@@ -21,7 +22,8 @@ POINTS = 72  # to an inch
 _LETTER = 0.62
 # The legend's font size, and in inches its rows, swatches, colour scale and gaps.
 _SIZE, _ROW, _SWATCH, _SCALE, _GAP = 8, 0.2, 0.12, 0.6, 0.15
-_STEPS = 12
+# The shades of a scale, and in inches the stroke whose round ends make a disc.
+STEPS, _DOT = 9, 1e-3
 
 
 def text_width(texts: Iterable[str], size: float) -> float:
@@ -82,20 +84,22 @@ class Sheet:
         self.figure.lines.append(line := Line2D(x, y, transform=self._inches, **style))
         line.set_figure(self.figure)
 
-    def discs(self, centres: np.ndarray, radius: float, **style: Any) -> None:
-        """centres: (n, 2)."""
-        where = {"offsets": centres, "offset_transform": self._inches, "transform": Affine2D()}
-        area = np.pi * (radius * POINTS) ** 2
-        self.figure.add_artist(CircleCollection([area], **where, **style))
+    def discs(self, centres: np.ndarray, radius: float, colours: Sequence[Any]) -> None:
+        """centres: (n, 2). Those of one colour are one broken line, which is quicker to write."""
+        dots = centres[:, None] + [(0, 0), (_DOT, 0), (np.nan, np.nan)]
+        hues, which = np.unique(to_rgba_array(colours), axis=0, return_inverse=True)
+        lines = [dots[which.ravel() == index].reshape(-1, 2) for index in range(len(hues))]
+        style = {"linewidths": 2 * radius * POINTS, "capstyle": "round", "snap": False}
+        self.figure.add_artist(LineCollection(lines, colors=hues, transform=self._inches, **style))
 
     def key(self, x: float, y: float, key: Key) -> None:
         """From its left end, at the height of its middle."""
         if key.ring:
-            style = {"facecolors": "none", "edgecolors": key.colour, "linewidths": 1.4}
-            self.discs(np.array([(x + _SWATCH / 2, y)]), _SWATCH / 2, **style)
+            ring = {"markerfacecolor": "none", "markeredgewidth": 1.4, "color": key.colour}
+            self.line([x + _SWATCH / 2], [y], marker="o", markersize=_SWATCH * POINTS, **ring)
         else:
-            fills = [key.colour] if key.colour else SHADES(np.linspace(0, 1, _STEPS))
-            step = _SWATCH if key.colour else _SCALE / _STEPS
+            fills = [key.colour] if key.colour else SHADES(np.linspace(0, 1, STEPS))
+            step = _SWATCH if key.colour else _SCALE / STEPS
             box = np.array([(0, -0.5), (1, -0.5), (1, 0.5), (0, 0.5)]) * (step, _SWATCH) + (x, y)
             boxes = [np.add(box, (n * step, 0)) for n in range(len(fills))]
             edges = INK if key.colour == "white" else "face"

@@ -5,6 +5,8 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
+import numpy as np
+from matplotlib.colors import ListedColormap
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -20,7 +22,8 @@ _STATES = (
     *("#999933", "#F4B6D2", "#009E73", "#777777", "#D9E8A3", "#B5569E"),
 )
 ALARM, INK, FAINT = "#D7191C", "#333333", "#BBBBBB"
-SHADES = matplotlib.colormaps["Blues"]
+# Its palest shade still shows on white.
+SHADES = ListedColormap(matplotlib.colormaps["Blues"](np.linspace(0.08, 1, 256)))
 # Inches. A wider figure's text would be too small to read on a phone.
 WIDTH = 6.0
 _SETTINGS: Any = {
@@ -45,7 +48,7 @@ def colours(names: Sequence[str], positive: str | None = None) -> dict[str, str]
 
 def ink_on(shade: float) -> str:
     """The colour of text that can be read on `SHADES(shade)`."""
-    return "white" if shade > 0.55 else INK
+    return "white" if shade > 0.5 else INK
 
 
 def method_style(index: int) -> dict[str, Any]:

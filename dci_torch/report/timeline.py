@@ -22,7 +22,7 @@ from dci_torch.report.style import ALARM, FAINT, INK, SHADES, WIDTH, colours, sh
 # No more than a phone shows, since a browser drops the columns that it has no pixel for.
 _COLUMNS = 300
 # A state in less than this share of the windows shows wherever it occurs, however briefly.
-_RARE = 0.1
+_RARE = 0.2
 # How red a column is in which a channel was distrusted only once.
 _LEAST_RED = 0.3
 # Inches: a state's strip, the confidence, a channel's row at most, all rows, and the time axis.
@@ -105,7 +105,7 @@ def plot_timeline(result: Result, recording: str, positions: np.ndarray | None =
     heat = shown.mean(relevance.to_numpy())
     top, cap = (
         scale_top(heat),
-        Cap.of(result.channels, positions, bad_shares(result.electrodes, recording)),
+        Cap.of(result.channels, positions, bad_shares(result.electrodes, [recording])),
     )
 
     means = state_relevance(relevance, table["predicted"], result.classes)

@@ -115,12 +115,13 @@ def _are(count: int) -> str:
 
 def _about_windows(result: Result, score: Headline) -> str:
     said = f"This rests on {len(result.scored):,} labelled windows of {score.over}."
-    if not score.balanced:
+    # SzCORE's rules are lenient, so events never stand without the windows' own scores.
+    if not (score.balanced or (result.detection and detects_events(result))):
         return said
     auc, found, cleared = (
         result.metrics[n]["pooled"] for n in ("auc", "sensitivity", "specificity")
     )
-    said += " The classes are unequal, so each counts alike."
+    said += " The classes are unequal, so each counts alike." * score.balanced
     if result.detected is None or auc is None:
         return said + ("" if auc is None else f" The mean AUC is {auc:.3f}.")
     return (

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.collections import CircleCollection
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 
 from dci_torch import InputError, Windowing, report
@@ -25,8 +25,12 @@ def texts(figure):
 
 def heads(figure):
     """The (n_channels, 3) fills of each head."""
-    discs = [a for a in figure.artists if isinstance(a, CircleCollection)]
-    return [own.get_facecolor()[:, :3] for own in discs if len(own.get_offsets()) == len(CAP)]
+    found = []
+    for discs in (artist for artist in figure.artists if isinstance(artist, LineCollection)):
+        each = zip(discs.get_paths(), discs.get_color(), strict=True)
+        dots = sorted((y, *hue[:3]) for path, hue in each for _, y in path.vertices[::3])
+        found += [np.array(dots)[:, 1:]] * (len(dots) == len(CAP))  # from front to back
+    return found
 
 
 def with_dead_cz(result, rows=slice(None)):
