@@ -11,17 +11,15 @@ from dci_torch.decoding.extraction import extract
 from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.features.cap import unpack
 from dci_torch.features.conditioning import Preprocess
-from dci_torch.preprocessing import measures
 from dci_torch.preprocessing.bad_channels import BadChannelDetector
-from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 
 # Windows from which the usual is learnt.
 _SAMPLE = 384
-# The logarithm of a hundredth of the cap's power, which is a tenth of its amplitude.
-_FAINT = -4.6
+# The log power of EEG in its middle band, in µV², lies about here. Far louder is no usual level.
+_PLAUSIBLE = (1.0, 4.0)
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,8 @@ class UnsupervisedDetector:
     def fit(cls, front: FrontEnd, described: Tensors) -> "UnsupervisedDetector":
         """described: from `front.describe`, for one window or more."""
         covariances, live = unpack(described["features"])
-        return cls(front, BadChannelDetector().fit(covariances, live, torch.ones_like(live.T[:1])))
+        one_class = torch.ones_like(live.T[:1])
+        return cls(front, BadChannelDetector().fit(covariances, live, one_class, _PLAUSIBLE))
 
     def __call__(self, windows: Tensor, defects: Tensor) -> Tensors:
         """The `reasons`, as a `Describe` function gives them. Takes what `condition` returns."""
@@ -54,10 +53,7 @@ class UnsupervisedDetector:
     @torch.no_grad()
     def reasons(self, described: Tensors) -> Tensor:
         """(n_windows, n_channels) `Reason`s. described: from `front.describe`."""
-        covariances, live = unpack(described["features"])
-        power, defects = measures.power(covariances), described["reasons"]
-        faint = (power - measures.across_channels(power, live, 0.5)).mean(1) < _FAINT
-        reasons = self.detector(covariances, live).masked_fill(faint, Reason.FAINT)
+        reasons, defects = self.detector(*unpack(described["features"])), described["reasons"]
         return defects.where(defects > 0, reasons)
 
 

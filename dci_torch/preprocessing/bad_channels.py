@@ -9,8 +9,9 @@ from torch import Tensor
 
 from dci_torch.fitted import Fitted
 from dci_torch.preprocessing import measures, usual
-from dci_torch.preprocessing.interpolation import by_pairs
-from dci_torch.preprocessing.measures import across_channels
+from dci_torch.preprocessing.measures import Measures, across_channels, over_cap
+from dci_torch.preprocessing.outliers import FEWEST, CapOutliers, loud_and_alone
+from dci_torch.preprocessing.placement import Placement
 from dci_torch.reasons import Reason
 
 # The channels that each is compared with: those most like it in training.
@@ -19,12 +20,12 @@ _PARTNERS = 12
 _ON_AVERAGE, _IN_ONE_BAND = 4.5, 8.0
 # A likeness is too low this many of them below its median, and at least by these correlations.
 _UNLIKE, _LEAST_DROP = 6.0, (0.65, 0.4)
-# Fewer usable channels show no pattern.
-_FEWEST = 6
 # At least this share of the channels is taken to be sound.
 _SOUND_SHARE = 0.2
 # Below this correlation with every other channel, a band's signal is the electrode's own.
 _ALONE = 0.3
+# Above this one with one of its nearest partners, it is in phase.
+_IN_PHASE, _NEAREST = 0.7, 8
 # The share of training windows and channels that may count as bridged short of `_IDENTICAL`.
 _RARELY = 0.003
 
@@ -33,6 +34,8 @@ _RARELY = 0.003
 _LEAST_SPREAD = 0.3
 # From `_OFF` a channel sets no level, and a distrusted one is called noisy or faint.
 _OFF, _LOUD, _FAINT = 1.2, 3.0, -2.5
+# An event raises a channel by the first, a partner by the second, and no band alone by the third.
+_EVENT, _REACHED, _UNSHARED = 1.0, 0.5, 2.5
 # A bridged channel's difference from its twin: against its own power, at most and in any case
 # (10% and 1.5% in amplitude), and against the cap's other differences.
 _CLOSE, _IDENTICAL, _NARROW = -4.6, -8.4, -2.0
@@ -50,104 +53,131 @@ class BadChannelDetector(Fitted):
     spread: Tensor  # (k, b, n)
     least_alike: Tensor  # (2, n) the limits of `_likeness`
 
-    def fit(self, covariances: Tensor, live: Tensor, members: Tensor) -> "BadChannelDetector":
-        """members: (k, w) booleans, the windows of each class."""
-        sound = live & ~measures.loud_and_alone(covariances, live)
-        typical = by_pairs(covariances, sound)[None]
-        self.apart = measures.broad_gaps(typical, torch.ones_like(live[:1]))[0][0].log()
+    def __init__(self) -> None:
+        super().__init__()
+        self.outliers = CapOutliers()
+
+    @property
+    def _is_format_2(self) -> bool:
+        """Those checkpoints decide as they did: without the rules for the cap, events and swaps."""
+        return self.outliers.level is None
+
+    def fit(
+        self,
+        covariances: Tensor,
+        live: Tensor,
+        members: Tensor,
+        plausible: tuple[float, float] = (-torch.inf, torch.inf),
+    ) -> "BadChannelDetector":
+        """members: (k, w) booleans, the windows of each class. plausible: see `CapOutliers`."""
+        seen = Measures.of(covariances, live)
+        sound = (self.outliers.fit(seen, members, plausible)(seen) == 0) & ~loud_and_alone(seen)
+        self.apart = usual.apart(seen.broad, sound)
         count = max(1, min(_PARTNERS, len(self.apart) - 1))
         self.partners = self.apart.argsort(stable=True)[:, :count].clone()
-        broad, own = measures.broad_gaps(covariances, live)
-        twins = (broad.amin(-1) / own).log().where(live, torch.inf).flatten().sort().values
+        twins = (seen.twin - seen.own).where(live, torch.inf).flatten().sort().values
         self.closest = twins[int(_RARELY * len(twins))].clamp(_IDENTICAL, _CLOSE)
+        gaps = measures.gaps(covariances, self.partners)
         # Pairs fail more often than channels do, so their medians are taken again without those.
-        self._learn_usual(covariances, broad, sound, members)
-        self._learn_usual(covariances, broad, sound & (self(covariances, live) == 0), members)
+        self._learn_usual(seen, gaps, sound, members)
+        sound &= self._reasons(covariances, seen, gaps) == 0
+        self._learn_usual(seen, gaps, sound, members)
         return self
 
-    def _learn_usual(
-        self, covariances: Tensor, broad: Tensor, sound: Tensor, members: Tensor
-    ) -> None:
-        """broad: (w, n, n). members: (k, w)."""
-        gaps, power = measures.gaps(covariances, self.partners), measures.power(covariances)
+    def _learn_usual(self, seen: Measures, gaps: Tensor, sound: Tensor, members: Tensor) -> None:
+        """gaps: (w, b, n, p). members: (k, w)."""
         self.gaps = usual.levelled_by_class(self._of_sound(gaps, sound), members)
-        power = power.where(sound[:, None], torch.nan)[..., None]
+        power = seen.power.where(sound[:, None], torch.nan)[..., None]
         self.power = usual.levelled_by_class(power, members)[..., 0]
         excess = self._excess(gaps - self.gaps[members.long().argmax(0)], sound, sound)
         self.centre, spread = usual.centre_and_spread(excess, sound, members)
         # Where a class has a large rhythm of its own, its gaps depend on size and phase.
         rhythm = self.power - self.power.amin(0) > _LOUD
         self.spread = spread.clamp(min=_LEAST_SPREAD).masked_fill(rhythm, torch.inf)
-        likeness = self._likeness(measures.best_correlation(covariances), broad, sound)
+        likeness = _likeness(seen, Placement.of(seen.broad, self.apart, sound))
         centre, spread = usual.centre_and_spread(likeness, sound, members)
         limits = centre - (_UNLIKE * spread).maximum(spread.new_tensor(_LEAST_DROP)[:, None])
         self.least_alike = limits.masked_fill(rhythm.any(1, keepdim=True), -torch.inf).amin(0)
 
     def personal(self, covariances: Tensor, live: Tensor) -> Tensor:
         """(b, n, p) by how much one person's gaps differ from the usual ones."""
-        sound = live & ~measures.loud_and_alone(covariances, live)
+        sound = live & ~loud_and_alone(Measures.of(covariances, live))
         gaps = self._of_sound(measures.gaps(covariances, self.partners), sound) - self.gaps.mean(0)
         own = (gaps - usual.level(gaps)).nanmedian(0).values
         return own.nan_to_num(0).clamp(-_PERSONAL, _PERSONAL)
 
     def forward(self, covariances: Tensor, live: Tensor, personal: Tensor | float = 0) -> Tensor:
         """(w, n) `Reason`s. A channel that is not `live` is missing. personal: (b, n, p)."""
-        louder, calm = self._louder(covariances, live)
+        gaps = measures.gaps(covariances, self.partners).sub_(personal)
+        return self._reasons(covariances, Measures.of(covariances, live), gaps)
+
+    def _reasons(self, covariances: Tensor, seen: Measures, gaps: Tensor) -> Tensor:
+        """(w, n). gaps: (w, b, n, p)."""
+        plain = self.outliers(seen)
+        louder, calm = self._louder(seen.power, plain == 0)
         # Each is measured against the class that excuses it most.
         loudness, faintness = louder.mean(2).amin(0), louder.mean(2).amax(0)
-        company = measures.best_correlation(covariances)
-        noisy = (loudness > _LOUD) | ((louder > _LOUD) & (company < _ALONE)).any(2).all(0)
+        event = self._in_event(covariances, louder.amin(0), plain == 0)
+        noisy = (loudness > _LOUD) | ((louder > _LOUD) & (seen.company < _ALONE)).any(2).all(0)
         faint, ordinary = faintness < _FAINT, calm & (loudness < _OFF)
-        broad, own = measures.broad_gaps(covariances, live)
-        bridged = self._bridged(broad, own, ordinary)
-        usable = live & ~(noisy | faint | bridged)
-        unlike = self._unlike(
-            covariances, self._likeness(company, broad, usable), usable, ordinary, personal
-        )
+        bridged = self._bridged(seen, ordinary)
+        usable = (plain == 0) & ~(noisy | faint | bridged | event)
+        unlike = self._unlike(seen, gaps, usable, ordinary) & ~event
         reasons = torch.where(unlike, Reason.UNLIKE, Reason.TRUSTED)
         for reason, applies in (
             (Reason.BRIDGED, bridged),
-            (Reason.NOISY, noisy | (unlike & (louder.amax(2).amin(0) > _OFF))),
+            (Reason.NOISY, (noisy & ~event) | (unlike & (louder.amax(2).amin(0) > _OFF))),
             (Reason.FAINT, faint | (unlike & (faintness < -_OFF))),
-            (Reason.MISSING, ~live),
         ):
             reasons = reasons.masked_fill(applies, reason)
-        return reasons.to(torch.int8)
+        return plain.where(plain > 0, reasons).to(torch.int8)
 
-    def _louder(self, covariances: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
-        """(k, w, b, n) power over the usual, less that of the (w, n) calm channels; and those."""
-        louder = measures.power(covariances) - self.power[:, None]
-        least = louder.amin(0)
-        calm = live & ((least - across_channels(least, live, _SOUND_SHARE)).amax(1) < _LOUD)
-        return louder - across_channels(louder, calm, 0.5), calm
+    def _in_event(self, covariances: Tensor, louder: Tensor, live: Tensor) -> Tensor:
+        """(w, n) booleans: what makes a channel louder reaches a neighbour too, in phase.
 
-    def _bridged(self, broad: Tensor, own: Tensor, ordinary: Tensor) -> Tensor:
-        """(w, n) booleans. broad, own: from `broad_gaps`."""
-        twin = broad.amin(-1).log()
-        # A loud reference makes all channels alike too, but narrows no gap.
-        narrow = twin - across_channels(twin[:, None], ordinary, 0.75)[:, 0] < _NARROW
-        return narrow & (twin - own.log() < self.closest)
-
-    def _likeness(self, company: Tensor, broad: Tensor, usable: Tensor) -> Tensor:
-        """(w, 2, n): how well a channel fits its place, and moves with any other.
-
-        company: from `best_correlation`. broad: from `broad_gaps`.
+        louder: (w, b, n) than usual.
         """
-        return torch.stack([measures.pattern_match(broad, self.apart, usable), company.mean(1)], 1)
+        if self._is_format_2:
+            return torch.zeros_like(live)
+        louder, nearest = louder * live[:, None], self.partners[:, :_NEAREST]
+        shared = measures.shared_rise(covariances, louder, nearest, _REACHED) > _IN_PHASE
+        most, unshared = louder.amax(1), (louder * ~shared).amax(1)
+        return (most > _EVENT) & (unshared < most.clamp(max=_UNSHARED))
 
-    def _unlike(
-        self,
-        covariances: Tensor,
-        likeness: Tensor,
-        usable: Tensor,
-        ordinary: Tensor,
-        personal: Tensor | float,
-    ) -> Tensor:
-        """(w, n) booleans. likeness: (w, 2, n)."""
+    def _louder(self, power: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
+        """(k, w, b, n) power over the usual, less that of the (w, n) calm channels; and those."""
+        louder = power - self.power[:, None]
+        least = louder.amin(0)
+        quiet = self._shared(least, live, _SOUND_SHARE)
+        calm = live & ((least - quiet).amax(1) < _LOUD)
+        return louder - self._shared(louder, calm, 0.5), calm
+
+    def _shared(self, louder: Tensor, counted: Tensor, quantile: float) -> Tensor:
+        """(..., w, b, 1) `across_channels`, but not below both the usual and the upper median.
+
+        Else a faint channel on a small cap would make the others loud. louder: (..., w, b, n).
+        """
+        low = across_channels(louder, counted, quantile)
+        if self._is_format_2:
+            return low
+        return low.maximum(-across_channels(-louder, counted, 0.5).clamp(min=0))
+
+    def _bridged(self, seen: Measures, ordinary: Tensor) -> Tensor:
+        """(w, n) booleans."""
+        # A loud reference makes all channels alike too, but narrows no gap.
+        narrow = seen.twin - over_cap(seen.twin, ordinary, 0.75) < _NARROW
+        return narrow & (seen.twin - seen.own < self.closest)
+
+    def _unlike(self, seen: Measures, gaps: Tensor, usable: Tensor, ordinary: Tensor) -> Tensor:
+        """(w, n) booleans. gaps: (w, b, n, p)."""
+        placement = Placement.of(seen.broad, self.apart, usable)
         # Far from a channel's own neighbours, neither likeness can be told.
         placed = usable[:, self.partners[:, : _PARTNERS // 3]].sum(-1) > 1
-        stray = (likeness < self.least_alike).any(1) & placed & (usable.sum(1, True) >= _FEWEST)
-        wider = measures.gaps(covariances, self.partners) - personal - self.gaps[:, None]
+        stray = (_likeness(seen, placement) < self.least_alike).any(1) & placed
+        if not self._is_format_2:
+            stray |= placement.swapped()
+        stray &= usable.sum(1, True) >= FEWEST
+        wider = gaps - self.gaps[:, None]
         suspect = self._too_wide(wider, usable & ~stray, usable & ordinary)
         # A sound channel whose nearest partners all failed is cleared by the next ones.
         return stray | self._too_wide(wider, usable & ~stray & ~suspect, usable & ordinary)
@@ -176,3 +206,8 @@ class BadChannelDetector(Fitted):
     def _of_sound(self, gaps: Tensor, sound: Tensor) -> Tensor:
         """gaps: (w, b, n, p), with NaN unless both channels are sound."""
         return gaps.where((sound[..., None] & sound[:, self.partners])[:, None], torch.nan)
+
+
+def _likeness(seen: Measures, placement: Placement) -> Tensor:
+    """(w, 2, n): how well a channel fits its place, and moves with any other."""
+    return torch.stack([placement.match(), seen.company.mean(1)], 1)

@@ -4,20 +4,45 @@ In shapes, `w` counts windows, `b` bands, `n` channels and `p` a channel's partn
 (w, b, n, n), and masks (w, n) booleans. Powers are natural logarithms.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from dci_torch.features.cap import pairs
 from dci_torch.features.spectrum import FLOOR
 from dci_torch.linalg import diagonal
 
 # A difference of float32 powers is rounding below this share of them.
 _ROUNDING = 1e-6
-# Loud is 4.5 times the power of the cap's quieter channels; alone is below this correlation.
-_LOUD, _ALONE = 1.5, 0.6
 # The power of the channels' sum, against the sum of their powers: 1 if independent, 0 if centred.
 _CENTRED = 0.05
+
+
+class Measures(NamedTuple):
+    """All that the detector reads from covariances, but for the pairs of partners."""
+
+    live: Tensor  # (w, n)
+    power: Tensor  # (w, b, n)
+    company: Tensor  # (w, b, n) the best correlation with any other channel
+    correlation: Tensor  # (w, n, n) the mean over bands; zero on the diagonal
+    related: Tensor  # (w, n) the largest of these, in phase or against it
+    broad: Tensor  # (w, n, n) log `gaps` over all bands; infinite to itself and to dead channels
+    twin: Tensor  # (w, n) the narrowest of them
+    own: Tensor  # (w, n) power over all bands, in the unit of `broad`
+
+    @classmethod
+    def of(cls, covariances: Tensor, live: Tensor) -> "Measures":
+        powers = power(covariances)
+        broad, own = _broad_gaps(covariances, powers, live)
+        company, correlation = _correlations(covariances)
+        related = correlation.abs().amax(-1)
+        return cls(live, powers, company, correlation, related, broad, broad.amin(-1), own)
+
+    @property
+    def size(self) -> Tensor:
+        """(w, n) the median power over bands, which no single rhythm moves."""
+        return _sorted(self.power.mT)[..., self.power.shape[1] // 2]
 
 
 def power(covariances: Tensor) -> Tensor:
@@ -30,65 +55,53 @@ def gaps(covariances: Tensor, partners: Tensor) -> Tensor:
 
     No reference changes it, so one bad electrode inside an average leaves the others' gaps alone.
     """
-    variances = diagonal(covariances)
-    both = variances[..., None] + variances[..., partners]
-    shared = covariances.gather(-1, partners.expand(*variances.shape, -1))
-    return (torch.maximum(both - 2 * shared, _ROUNDING * both) + FLOOR).log()
+    both = _of_partners(variances := diagonal(covariances), partners).add_(variances[..., None])
+    differences = both.add(_with_partners(covariances, partners), alpha=-2)
+    return differences.clamp_(min=both.mul_(_ROUNDING)).add_(FLOOR).log_()
 
 
-def best_correlation(covariances: Tensor) -> Tensor:
-    """(w, b, n) of each channel with any other."""
-    scale = (diagonal(covariances).clamp(min=0) + FLOOR).rsqrt()
-    partly = covariances * scale[..., None, :]
-    diagonal(partly).zero_()
-    return partly.amax(-1) * scale
+def shared_rise(covariances: Tensor, louder: Tensor, partners: Tensor, least: float) -> Tensor:
+    """(w, b, n) the best correlation with a partner that is `least` louder than usual.
 
-
-def broad_gaps(covariances: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
-    """Over all bands and without a logarithm: the (w, n, n) gaps, and the channels' (w, n) power.
-
-    A gap is infinite towards the channel itself, and towards those that are not `live`.
+    louder: (w, b, n). partners: (n, p) indices.
     """
+    scale = (diagonal(covariances).clamp(min=0) + FLOOR).rsqrt()
+    theirs = _of_partners(scale * (louder > least), partners)
+    return theirs.mul_(_with_partners(covariances, partners)).amax(-1) * scale
+
+
+def _of_partners(values: Tensor, partners: Tensor) -> Tensor:
+    """values: (w, b, n) -> (w, b, n, p)."""
+    flat = partners.flatten().expand(*values.shape[:-1], -1)
+    return values.gather(-1, flat).unflatten(-1, partners.shape)
+
+
+def _with_partners(covariances: Tensor, partners: Tensor) -> Tensor:
+    """(w, b, n, p) entries."""
+    return covariances.gather(-1, partners.expand(*covariances.shape[:-1], -1))
+
+
+def _correlations(covariances: Tensor) -> tuple[Tensor, Tensor]:
+    """`company` and `correlation`. Band by band, the arrays stay small, which is faster."""
+    scales = (diagonal(covariances).clamp(min=0) + FLOOR).rsqrt()
+    best, total = [], torch.zeros_like(covariances[:, 0])
+    for band, scale in zip(covariances.unbind(1), scales.unbind(1), strict=True):
+        partly = band * scale[:, None]
+        diagonal(partly).zero_()
+        best.append(partly.amax(-1))
+        total.addcmul_(partly, scale[..., None])
+    return torch.stack(best, 1) * scales, total.div_(len(best))
+
+
+def _broad_gaps(covariances: Tensor, powers: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
+    """`broad` and `own`. powers: (w, b, n)."""
     # Every band counts alike, however loud a failed channel is in it.
-    weights = (-across_channels(power(covariances), live, 0.25)).exp().mT
+    weights = (-across_channels(powers, live, 0.25)).exp().mT
     broad = (weights @ covariances.flatten(2)).view(len(live), *covariances.shape[2:])
     own = diagonal(broad) + FLOOR
-    differences = torch.maximum(
-        own[..., None] + own[:, None] - 2 * broad, _ROUNDING * own[..., None]
-    )
-    diagonal(differences).fill_(torch.inf)
-    return differences.where(live[:, None], torch.inf), own
-
-
-def pattern_match(broad: Tensor, usual: Tensor, usable: Tensor) -> Tensor:
-    """(w, n) correlation of each channel's gaps with its usual ones, less that of most channels.
-
-    broad: (w, n, n), from `broad_gaps`. usual: (n, n) logarithms. A channel in another's place is
-    near to that one's neighbours, however well it is connected.
-    """
-    counted = pairs(usable)[:, 0] & broad.isfinite()
-
-    def relief(logs: Tensor) -> Tensor:
-        logs = logs.where(counted, 0)
-        for axis in (1, 2):  # a loud channel is far from all, which says nothing about places
-            mean = logs.sum(axis, keepdim=True) / counted.sum(axis, keepdim=True).clamp(min=1)
-            logs = (logs - mean) * counted
-        return logs
-
-    match = torch.cosine_similarity(relief(broad.log()), relief(usual.expand_as(broad)), dim=-1)
-    return match - across_channels(match[:, None], usable, 0.5)[:, 0]
-
-
-def loud_and_alone(covariances: Tensor, live: Tensor) -> Tensor:
-    """(w, n) failures that are plain without knowing what is usual.
-
-    Brain activity is a rhythm, or reaches several electrodes. This is neither: in most bands the
-    channel is far louder than the cap, and moves with no other channel.
-    """
-    own = power(covariances)
-    loud = own - across_channels(own, live, 0.25) > _LOUD
-    alone = best_correlation(covariances) < _ALONE
-    return (loud & alone).float().mean(1) >= 0.5
+    broad.mul_(-2).add_(own[..., None] + own.where(live, torch.inf)[:, None])
+    diagonal(broad).fill_(torch.inf)
+    return broad.clamp_(min=_ROUNDING * own[..., None]).log_(), own.log()
 
 
 def arrives_centred(covariances: Tensor) -> Tensor:
@@ -102,6 +115,11 @@ def across_channels(values: Tensor, counted: Tensor, quantile: float) -> Tensor:
     ordered = _sorted(values.where(counted[..., None, :], torch.inf))
     place = (quantile * (counted.sum(-1) - 1).clamp(min=0)).long()[..., None, None]
     return ordered.gather(-1, place.expand(*values.shape[:-1], 1)).nan_to_num(0, 0, 0)
+
+
+def over_cap(values: Tensor, counted: Tensor, quantile: float) -> Tensor:
+    """(w, 1): `across_channels` of values: (w, n)."""
+    return across_channels(values[:, None], counted, quantile)[:, 0]
 
 
 def _sorted(values: Tensor) -> Tensor:

@@ -7,6 +7,8 @@ booleans: the windows of each of `k` classes.
 import torch
 from torch import Tensor
 
+from dci_torch.features.cap import pairs
+
 _MAD_TO_SD = 1.4826
 
 
@@ -29,6 +31,15 @@ def by_class(values: Tensor, members: Tensor) -> Tensor:
     own = torch.stack([last.where(member, torch.nan).nanmedian(-1).values for member in members])
     own = own.where(own.isfinite(), own.nanmean(0))
     return own.where(own.isfinite(), own.nanmedian(2, keepdim=True).values).nan_to_num(0)
+
+
+def apart(broad: Tensor, sound: Tensor) -> Tensor:
+    """(n, n) the usual of `Measures.broad`: (w, n, n). sound: (w, n) booleans, those that count."""
+    counted = pairs(sound) & broad[:, None].isfinite()
+    medians = levelled_by_class(
+        broad[:, None].where(counted, torch.nan), torch.ones_like(sound.T[:1])
+    )
+    return ((medians[0, 0] + medians[0, 0].T) / 2).fill_diagonal_(torch.inf)
 
 
 def centre_and_spread(values: Tensor, sound: Tensor, members: Tensor) -> tuple[Tensor, Tensor]:

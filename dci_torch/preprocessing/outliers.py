@@ -1,0 +1,102 @@
+"""Failures that show against the rest of the cap, with no past. Shapes are as in `measures`.
+
+They are found even if they last through all training windows, which would make them usual.
+"""
+
+import torch
+from torch import Tensor
+
+from dci_torch.features.spectrum import FLOOR
+from dci_torch.fitted import Fitted
+from dci_torch.preprocessing import usual
+from dci_torch.preprocessing.measures import Measures, across_channels, over_cap
+from dci_torch.reasons import Reason
+
+# Fewer channels lie too far apart to be alike, and show no pattern.
+FEWEST = 6
+# Correlations: a channel is unrelated below the first, on a cap that is mostly above the second.
+_UNRELATED, _RELATED = 0.25, 0.55
+# The mean correlation over windows that chance gives in one window, and that counts in many.
+_CHANCE, _LEAST_BOND = 0.4, 0.07
+# Below these, a channel is alone in a band, and over all bands.
+_ALONE_IN_BAND, _ALONE = 0.6, 0.4
+# The cap is bad as a whole if less than this share of it is sound.
+_SOUND_SHARE, _THIRD = 0.2, 0.33
+
+# The constants below are natural logarithms of power.
+# Twice the amplitude; three times in every band; a seventh on average.
+_LOUD, _AMPLIFIED, _FAINT = 1.5, 2.2, -4.0
+# EEG falls from the first band to the last. White noise rises by more than this.
+_RISING = 0.5
+
+
+class CapOutliers(Fitted):
+    """Holds each channel against the others in its window. Unfitted, it finds nothing."""
+
+    level: Tensor | None  # (k,) a sound channel's `size` in each of `k` classes
+    remote: Tensor | None  # (n,) booleans: sound, though far from all others, like a mastoid
+
+    def fit(self, seen: Measures, members: Tensor, plausible: tuple[float, float]) -> "CapOutliers":
+        """members: (k, w) booleans, the windows of each class. plausible: limits of `level`."""
+        sizes = -over_cap(-seen.size, seen.live, 0.5).where(seen.live.any(1, True), torch.nan)
+        self.level = usual.by_class(sizes[..., None, None], members).flatten().clamp(*plausible)
+        # Chance averages out over windows, and a weak but steady bond does not.
+        steady, related = seen.correlation.mean(0).abs().amax(-1), seen.related.median(0).values
+        chance = max(_LEAST_BOND, _CHANCE / len(seen.live) ** 0.5)
+        self.remote = (chance < steady) & (steady < related) & (related < _UNRELATED)
+        return self
+
+    def forward(self, seen: Measures) -> Tensor:
+        """(w, n) `Reason`s."""
+        live = seen.live
+        if self.level is None or self.remote is None:
+            return ~live * Reason.MISSING
+        sound = _sound_power(seen, self.level.mean())
+        empty = sound.exp() < 2 * FLOOR  # a band above Nyquist
+        amplified = ((seen.power - sound > _AMPLIFIED) | empty).all(1) & ~empty.all(1)
+        faint = (seen.power - sound).mean(1) < _FAINT
+        unrelated = _unrelated(seen) & ~self.remote
+        noisy = amplified | (_unrelated(seen) & loud_and_alone(seen))
+        noisy |= _whole_cap(seen, self.level.amax(), amplified)
+        reasons = (unrelated * Reason.UNLIKE).masked_fill(faint, Reason.FAINT)
+        return reasons.masked_fill(noisy, Reason.NOISY).where(live, Reason.MISSING)
+
+
+def _is_dense(seen: Measures) -> Tensor:
+    """(w, 1) booleans."""
+    return seen.live.sum(1, keepdim=True) >= FEWEST
+
+
+def _unrelated(seen: Measures) -> Tensor:
+    """(w, n) booleans: moving with no other channel, where most channels do."""
+    alike = _is_dense(seen) & (over_cap(seen.related, seen.live, 0.5) > _RELATED)
+    return alike & (seen.related < _UNRELATED)
+
+
+def _sound_power(seen: Measures, level: Tensor) -> Tensor:
+    """(w, b, 1) the cap's median. Of a cap that splits in two, the part nearer to `level`."""
+    power, live = seen.power, seen.live
+    low, high = across_channels(power, live, _THIRD), -across_channels(-power, live, _THIRD)
+    nearer = low.where((low + high).median(1, keepdim=True).values / 2 > level, high)
+    split = (high - low).mean(1, keepdim=True) > _AMPLIFIED
+    return nearer.where(split, across_channels(power, live, 0.5))
+
+
+def _whole_cap(seen: Measures, level: Tensor, amplified: Tensor) -> Tensor:
+    """(w, 1) booleans. A generalised seizure is loud too, but shared, and has no rising spectrum.
+
+    level: (). amplified: (w, n) booleans; an average reference spreads their noise over the cap.
+    """
+    louder, alone = seen.size - level, _is_dense(seen) & (seen.related < _ALONE)
+    rising = (seen.power[:, -1] - seen.power[:, 0] > _RISING) & ~amplified.any(1, keepdim=True)
+    failed = ((louder > _LOUD) & alone) | ((louder > _AMPLIFIED) & rising)
+    return (seen.live & ~failed).sum(1, True) < _SOUND_SHARE * seen.live.sum(1, True)
+
+
+def loud_and_alone(seen: Measures) -> Tensor:
+    """(w, n) booleans: in most bands far louder than the cap, and moving with no other channel.
+
+    Brain activity is a rhythm, or reaches several electrodes. This is neither.
+    """
+    loud = seen.power - across_channels(seen.power, seen.live, 0.25) > _LOUD
+    return (loud & (seen.company < _ALONE_IN_BAND)).to(torch.float32).mean(1) >= 0.5
