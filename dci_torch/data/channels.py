@@ -181,7 +181,7 @@ def _cap(names: Mapping[str, str], standard: bool) -> list[str]:
     return [*(called_eeg or numbered or names), *placed]
 
 
-def find_channels(
+def requested_channels(
     wanted: Iterable[object], known: Sequence[str], in_files: Iterable[tuple[str, str]]
 ) -> list[str]:
     """Those of `known` that `data.channels` names. `in_files` pairs them with files' own names."""

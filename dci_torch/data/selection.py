@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dci_torch.data.channels import find_channels, locate
+from dci_torch.data.channels import locate, requested_channels
 from dci_torch.data.recording import Recording
 from dci_torch.data.tables.text import plain_code
 from dci_torch.errors import InputError, listing
@@ -72,7 +72,7 @@ def keep_channels(recordings: Sequence[Recording], wanted: Names) -> list[Record
         return list(recordings)
     known = list(dict.fromkeys(name for recording in recordings for name in recording.channels))
     files_own = [pair for recording in recordings for pair in recording.names_in_file.items()]
-    found = find_channels(wanted, known, files_own)
+    found = requested_channels(wanted, known, files_own)
     return [_narrowed(recording, found) for recording in recordings]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from dci_torch.data.channels import find_channels, locate
+from dci_torch.data.channels import locate, requested_channels
 from dci_torch.data.readers import (
     arrays,
     binary,
@@ -143,7 +143,9 @@ def read_recording(path: str | Path, sfreq: float | None = None, **options: Any)
                 raw.annotations.append(raw.first_time + start, stop - start, label)
     if settings.channels:
         files_own = {new: old for old, new in eeg.names.items()}
-        raw.pick(find_channels(settings.channels, raw.ch_names, files_own.items()), verbose="error")
+        raw.pick(
+            requested_channels(settings.channels, raw.ch_names, files_own.items()), verbose="error"
+        )
     return raw
 
 
