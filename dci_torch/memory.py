@@ -1,16 +1,26 @@
-"""The one cache of computed tensors. Its keys follow from what is called, and with what."""
+"""The one cache on disk. Its keys follow from what is called, with what, and from the code.
 
+`joblib.Memory` would not do. It unpickles, which lets a shared folder run code; it knows a file by
+its name; and it hashes the source of the cached function, but not of what that calls.
+"""
+
+import logging
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+import torch
 from torch import Tensor, nn
 
 from dci_torch.fitted import Fitted
-from dci_torch.storage import Tensors, digest, remember
+from dci_torch.storage import Tensors, atomic, digest
+
+log = logging.getLogger(__name__)
 
 Part = TypeVar("Part", bound=Fitted)
 _LIBRARIES = ("torch", "numpy", "scipy", "mne", "scikit-learn", "faiss-cpu", "PyWavelets")
@@ -48,8 +58,25 @@ class Memory:
         owner = getattr(function, "__self__", None)
         leaves = list(_leaves((function.__qualname__, owner, args)))
         device = next((leaf.device for leaf in leaves if isinstance(leaf, Tensor)), "cpu")
-        found = remember(Path(self.folder), digest(code_version(), device, *leaves), run)
+        found = _load_or_compute(
+            Path(self.folder, f"{digest(code_version(), device, *leaves)}.npz"), run
+        )
         return {name: tensor.to(device) for name, tensor in found.items()}
+
+
+def _load_or_compute(path: Path, compute: Callable[[], Tensors]) -> Tensors:
+    """Parallel jobs need no lock: they write the same content, and the last rename wins."""
+    # A missing or damaged entry is a miss. The archive's checksums reveal damage.
+    with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
+        return {name: torch.from_numpy(stored[name]) for name in stored.files}
+    tensors = compute()
+    arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
+    try:
+        with atomic(path) as partial, partial.open("wb") as out:
+            np.savez(out, **arrays)  # type: ignore[arg-type]
+    except OSError as error:
+        log.warning("Going on without the cache in %s: %s.", path.parent, error.strerror)
+    return tensors
 
 
 def _leaves(value: Any) -> Iterator[object]:

@@ -1,18 +1,15 @@
-"""Files that are either whole or absent, and a cache built on them."""
+"""Files that are either whole or absent, and hashes of their content."""
 
 import hashlib
-import logging
 import os
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pooch
 import torch
-
-log = logging.getLogger(__name__)
 
 Tensors = dict[str, torch.Tensor]
 
@@ -58,22 +55,3 @@ def digest(*parts: object) -> str:
         else:
             total.update(f"{part!r};".encode())
     return total.hexdigest()
-
-
-def remember(folder: Path, key: str, compute: Callable[[], Tensors]) -> Tensors:
-    """Load the tensors stored under `key`, or compute and store them.
-
-    Parallel jobs need no lock: they write the same content, and the last rename wins.
-    """
-    path = folder / f"{key}.npz"
-    # A missing or damaged entry is a miss. The archive's checksums reveal damage.
-    with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
-        return {name: torch.from_numpy(stored[name]) for name in stored.files}
-    tensors = compute()
-    arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
-    try:
-        with atomic(path) as partial, partial.open("wb") as out:
-            np.savez(out, **arrays)  # type: ignore[arg-type]
-    except OSError as error:
-        log.warning("Going on without the cache in %s: %s.", folder, error.strerror)
-    return tensors

@@ -1,5 +1,7 @@
 """The cache's keys follow from whatever can change a result."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import torch
 
@@ -33,3 +35,21 @@ def test_other_code_gives_another_key(changed, tmp_path, monkeypatch):
     else:
         (tmp_path / changed).write_text("pass")
     assert memory.code_version.__wrapped__() != before
+
+
+def test_the_cache_survives_parallel_writers_and_a_cut_entry(tmp_path):
+    values, calls = torch.arange(200_000), []
+
+    def compute():
+        calls.append(1)
+        return {"values": values}
+
+    def look_up(_=None):
+        return Memory(tmp_path).call(compute)["values"].equal(values)
+
+    with ThreadPoolExecutor(8) as pool:
+        assert all(pool.map(look_up, range(32)))
+    (entry,) = tmp_path.iterdir()
+    entry.write_bytes(entry.read_bytes()[:5000])
+    calls.clear()
+    assert look_up() and look_up() and len(calls) == 1

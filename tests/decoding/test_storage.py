@@ -5,10 +5,10 @@ import http.server
 import os
 import pickle
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +20,6 @@ from dci_torch.data.loading.files import load_files
 from dci_torch.data.loading.physionet import load_physionet
 from dci_torch.data.source import ReadOptions
 from dci_torch.heads import HEADS
-from dci_torch.storage import remember
 from dci_torch.studies.study import Study
 from tests.simulated import FILE_CAP, changing, raw, recordings
 
@@ -96,15 +95,13 @@ def test_the_cache_follows_content_and_settings(tmp_path):
     assert extract(1, "a.fif", {"name": "wavelet", "log": False}) == 3
 
 
-def test_the_cache_survives_parallel_writers_and_a_cut_entry(tmp_path):
-    values = torch.arange(200_000)
-    look_up = partial(remember, tmp_path, "key", lambda: {"values": values})
-    with ThreadPoolExecutor(8) as pool:
-        assert all(job.result()["values"].equal(values) for job in map(pool.submit, [look_up] * 32))
-    (entry,) = tmp_path.iterdir()
-    entry.write_bytes(entry.read_bytes()[:5000])
-    assert look_up()["values"].equal(values)
-    assert remember(tmp_path, "key", dict)["values"].equal(values)
+def test_a_stored_checkpoint_that_recentres_decides_as_it_did(tmp_path):
+    Decoder.load(STORED / "format-2-recentred.ckpt").save(tmp_path)
+    decoder, expected = Decoder.load(tmp_path), pd.read_csv(STORED / "decisions-recentred.csv")
+    info = mne.create_info(list(decoder.input_channels), decoder.input_sfreq, "eeg")
+    with pytest.warns(UserWarning):
+        found = decoder.predict(mne.io.RawArray(np.load(STORED / "signal.npy"), info, verbose=0))
+    pd.testing.assert_frame_equal(found.table[expected.columns], expected, atol=1e-3)
 
 
 @pytest.fixture
