@@ -42,7 +42,7 @@ class Headset:
     Examples
     --------
     >>> from dci_torch import Monitoring, Recipe, fit
-    >>> recordings = Monitoring(hours=0.05, n_subjects=2).recordings()
+    >>> recordings = Monitoring(hours=0.1).recordings()
     >>> len(fit(recordings, Recipe(headset=Headset("fisher", 4))).input_channels)
     4
     """
