@@ -19,7 +19,7 @@ from joblib import Parallel, cpu_count, delayed
 from scipy import signal
 from scipy.spatial.distance import pdist
 
-from benchmarks import baseline, default_model, live, programs
+from benchmarks import baseline, default_model, live, long_studies, programs
 from benchmarks.measuring import alone, report
 from benchmarks.parity import parity
 from benchmarks.stages import stage_table, timed
@@ -30,7 +30,7 @@ from dci_torch.features.fractal import REGION, CorrelationDimension
 from dci_torch.features.rhythms import Rhythms
 from dci_torch.studies.study import Study
 
-OPTIONS = {"device": "cpu", "groups": "8", "deslib": "", "only": ""}
+OPTIONS = {"hours": "20,200", "device": "cpu", "groups": "8", "deslib": "", "only": ""}
 
 
 def ours(size: str, device: str, n_groups: int = 64, neighbours: str = "auto") -> dict[str, float]:
@@ -165,6 +165,7 @@ MEASUREMENTS: dict[str, Callable[[dict[str, str]], None]] = {
     "parity": parity,
     "robust": default_model.against_pyriemann,
     "size": default_model.at_the_papers_size,
+    "long": long_studies.measure,
     "programs": programs.against_release,
     "subject": partial(against_loop, "subject"),
     "fold": partial(against_loop, "fold"),

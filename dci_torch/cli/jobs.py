@@ -10,6 +10,7 @@ import torch
 from hydra.core.hydra_config import HydraConfig
 from threadpoolctl import threadpool_limits
 
+from dci_torch.cli.features import fill_cache
 from dci_torch.cli.main import quick_import
 from dci_torch.cli.output import claim
 from dci_torch.cli.recordings import make_recordings
@@ -40,7 +41,7 @@ log = logging.getLogger(__name__)
 
 
 def train(settings: Settings) -> None:
-    _set_up(settings)
+    device = _set_up(settings)
     check_flag("reuse", settings["reuse"])
     if settings["data"]["name"] == "lsl":
         raise InputError("data=lsl is for evaluate.py. To train, record the stream to a file.")
@@ -48,6 +49,8 @@ def train(settings: Settings) -> None:
     spec, experiment = settings.get("experiment"), None
     if spec and spec["name"] == "quality":
         return _check_quality(settings, recipe)
+    if spec and spec["name"] == "features":
+        return fill_cache(settings, recipe, device)
     if spec:
         experiment = build("experiment", spec, quick_import("experiments").EXPERIMENTS)
     if experiment and corruption:
@@ -55,10 +58,10 @@ def train(settings: Settings) -> None:
             "Experiments take no corrupt=. Use experiment=robustness with experiment.kinds."
         )
     if hasattr(experiment, "run"):
-        return quick_import("cli.runs").run_on_own_data(settings, experiment, load)
+        return quick_import("cli.runs").run_on_own_data(settings, experiment, load_study)
     if experiment and hasattr(experiment, "narrow"):
         recipe = experiment.narrow(recipe)
-    study, split = load(settings, recipe)
+    study, split = load_study(settings, recipe)
     recipe.statistics(recipe.front_end(study))  # checks the model's options
     try:
         check_run(study, recipe, split)
@@ -73,7 +76,7 @@ def train(settings: Settings) -> None:
     quick_import("cli.runs").run(settings, study, recipe, split, experiment, cautions)
 
 
-def load(settings: Settings, recipe: Recipe) -> tuple[Study, Split]:
+def load_study(settings: Settings, recipe: Recipe) -> tuple[Study, Split]:
     recordings = make_recordings(settings, recipe.windows)
     study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
     split = make_split(settings, study)
