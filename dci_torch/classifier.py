@@ -15,7 +15,7 @@ from dci_torch.data.recording import Recording
 from dci_torch.data.source import Span
 from dci_torch.data.trials import Trials, as_trials
 from dci_torch.decoding.recipe import MODELS, Recipe
-from dci_torch.decoding.result import COLUMNS, Result
+from dci_torch.decoding.result import channel_arrays
 from dci_torch.ensemble.examples import INNER_FOLDS, as_column
 from dci_torch.errors import InputError, Spec, listing
 from dci_torch.model_selection.runner import Runner
@@ -28,6 +28,13 @@ from dci_torch.studies.windows import Windowing
 _SHORTEST_SECONDS = 0.25
 # The parts that a name can stand for, and those that have only options.
 _NAMED, _UNNAMED = ("model", "features", "groups"), ("preprocess", "headset")
+# The fields of an `Explanation` that are about channels, and their names in `channel_arrays`.
+_COLUMNS = {
+    "channels": "chosen",
+    "distrusted": "distrusted",
+    "reasons": "reasons",
+    "relevance": "relevance_values",
+}
 
 
 class EEGClassifier(ClassifierMixin, BaseEstimator):
@@ -160,8 +167,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         firsts = size * np.arange(len(trials.samples))
         described = front.extract(recording, firsts, device=model.device)
         why = model.explain(described["features"])
-        blank = pd.DataFrame(index=firsts, columns=COLUMNS)
-        columns = _by_row(Result.of(blank, why, described, front, model.classes_.tolist()), trials)
+        arrays = channel_arrays(why, described)
+        columns = {
+            field: _by_row(arrays[name], front.channels, trials) for field, name in _COLUMNS.items()
+        }
         return replace(why, **columns, **self._in_own_labels(why, model.classes_))
 
     def predict(self, X: Any) -> np.ndarray:
@@ -315,17 +324,9 @@ def _thirds(truth: np.ndarray) -> np.ndarray:
     return INNER_FOLDS * rank // np.bincount(truth)[truth]
 
 
-def _by_row(result: Result, trials: Trials) -> dict[str, Any]:
-    """The fields of `Explanation` that are about channels, with a column for each row of X."""
-    fields = {
-        "channels": result.chosen,
-        "distrusted": result.distrusted,
-        "reasons": result.why_distrusted,
-        "relevance": result.relevance.to_numpy(),
-    }
-    present = [index for index, name in enumerate(result.channels) if name in trials.eeg]
-    rows, by_row = [trials.eeg[result.channels[index]] for index in present], {}
-    for name, values in fields.items():
-        by_row[name] = np.zeros(trials.samples.shape[:2], values.dtype)
-        by_row[name][:, rows] = values[:, present]
+def _by_row(values: np.ndarray, channels: Sequence[str], trials: Trials) -> np.ndarray:
+    """values: (n_trials, len(channels)) -> with a column for each row of X, 0 where unused."""
+    present = [index for index, name in enumerate(channels) if name in trials.eeg]
+    by_row = np.zeros(trials.samples.shape[:2], values.dtype)
+    by_row[:, [trials.eeg[channels[index]] for index in present]] = values[:, present]
     return by_row

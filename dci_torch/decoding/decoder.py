@@ -15,7 +15,7 @@ from torch import Tensor
 
 from dci_torch.budget import chunks
 from dci_torch.data.recording import Recording
-from dci_torch.data.scales import scale_warning, share_units
+from dci_torch.data.scales import share_units
 from dci_torch.data.selection import spell_classes_as
 from dci_torch.decoding import checkpoint
 from dci_torch.decoding.extraction import Described, extract, take_rows
@@ -34,7 +34,8 @@ from dci_torch.errors import InputError, listing
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
 from dci_torch.studies.calibration import ONE_LABEL
-from dci_torch.studies.cautions import missing_channel_cautions, recentring_cautions
+from dci_torch.studies.cautions import missing_channel_cautions, recentring_cautions, trial_warnings
+from dci_torch.studies.confounds import mismatch_warnings
 from dci_torch.studies.fingerprints import fingerprints
 from dci_torch.studies.study import Study, check_names
 from dci_torch.studies.windows import runs_within
@@ -70,7 +71,7 @@ class Decoder:
     Examples
     --------
     >>> from dci_torch import Monitoring, fit
-    >>> known, new = Monitoring(hours=0.05, n_subjects=2).recordings()
+    >>> *known, new = Monitoring(hours=0.1).recordings()
     >>> fit(known).save("model.ckpt")
     >>> Decoder.load("model.ckpt").predict(new).table["start"].tolist()[:3]
     [0.0, 2.0, 4.0]
@@ -217,7 +218,8 @@ class Decoder:
         list of str
         """
         found = missing_channel_cautions(study)
-        found += filter(None, [scale_warning(study.recordings, self.training.get("units"))])
+        found += mismatch_warnings(study, self.training, bool(self.front.preprocess.reference))
+        found += trial_warnings(study, self.front.windows)
         if self.recentre:
             found += recentring_cautions(study.windows, self.classes)
         people = ((r.subject, r.session, r.subject_named) for r in study.recordings)

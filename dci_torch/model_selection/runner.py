@@ -30,6 +30,7 @@ from dci_torch.model_selection.window_data import WindowData
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.static import StaticClassifier
 from dci_torch.studies.calibration import Calibration
+from dci_torch.studies.confounds import acquisition_facts
 from dci_torch.studies.fingerprints import fingerprints
 from dci_torch.studies.splits import Split, subject_labels, trainable
 from dci_torch.studies.study import Study
@@ -200,6 +201,7 @@ class Runner:
             "simulated": study.simulated,
             "label_per_person": subject_labels(study.windows) is not None,
             "units": unit_facts(study.recordings),
+            "acquisition": acquisition_facts(study),
             "fingerprints": fingerprints(train, seen.probes),
             "recorded_channels": list(study.recordings[0].channels),
         }

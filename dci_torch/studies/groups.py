@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -34,10 +35,9 @@ def make_groups(
     positions = locate(names) if positions is None else positions
     unplaced = [name for name, place in zip(names, positions, strict=True) if np.isnan(place[0])]
     if unplaced and size > 1:
-        log.warning(
-            "No position is known for %s: their groups follow the order of the names. "
-            "data.montage or data.rename gives them positions.",
-            listing(unplaced, 6),
+        _say_once(
+            f"No position is known for {listing(unplaced, 6)}: their groups follow the order of "
+            "the names. data.montage or data.rename gives them positions."
         )
     on_grid = rule in ("grid", "mirrored") and is_standard_cap(names)
     cells = [grid_cell(name) if on_grid else None for name in names]
@@ -46,6 +46,12 @@ def make_groups(
         square = _square(own, cells, 1 if rule == "grid" else -1)
         groups.append(list(dict.fromkeys([own, *square, *ranking]))[:size])
     return np.array(groups, dtype=np.int64)
+
+
+@cache
+def _say_once(message: str) -> None:
+    """Groups are made anew in every fold and for every candidate of a search."""
+    log.warning(message)
 
 
 def _by_distance(positions: np.ndarray) -> np.ndarray:
