@@ -1,12 +1,15 @@
 from .classifier import EEGClassifier as EEGClassifier
 from .cleaning.instances import clean as clean
 from .cleaning.transformer import ChannelRepair as ChannelRepair
+from .data.epochs import Epoch as Epoch
 from .data.readers import read_recording as read_recording
 from .data.recording import Recording as Recording
+from .data.recording import Trial as Trial
 from .data.simulation.alertness import Simulation as Simulation
 from .data.simulation.corruption import Corruption as Corruption
 from .data.simulation.events import MovingEvent as MovingEvent
 from .data.simulation.monitoring import Monitoring as Monitoring
+from .data.source import Span as Span
 from .decoding.decision import Decision as Decision
 from .decoding.decoder import Decoder as Decoder
 from .decoding.headset import Headset as Headset
