@@ -16,12 +16,18 @@ def annotate_raw(raw: mne.io.BaseRaw, found: Repaired) -> mne.io.BaseRaw:
     return raw
 
 
-def annotate_epochs(epochs: mne.BaseEpochs, found: Repaired) -> mne.BaseEpochs:
-    """As `annotate_raw`. Epochs may overlap, so the extra field `epoch` tells whose a mark is."""
+def annotate_epochs(
+    epochs: mne.BaseEpochs, found: Repaired, order: np.ndarray | None = None
+) -> mne.BaseEpochs:
+    """As `annotate_raw`. Epochs may overlap, so the extra field `epoch` tells whose a mark is.
+
+    order: (n_epochs,) their indices as they lie in `found`, if not one after the other.
+    """
     starts, stops, descriptions, names = _marks(found)
     if not descriptions:
         return epochs
     numbers, firsts = np.divmod(starts, len(epochs.times))
+    numbers = numbers if order is None else order[numbers]
     # Events count the samples of the recording, whatever the epochs were resampled to.
     onsets = epochs.events[numbers, 0] / epochs._raw_sfreq + epochs.times[firsts]
     marks = mne.Annotations([], [], []) if epochs.annotations is None else epochs.annotations

@@ -25,7 +25,7 @@ from dci_torch.cli.settings import (
 from dci_torch.cli.stored import checkpoint_path, finish, load_decoder
 from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.decoding.decoder import Decoder
-from dci_torch.decoding.quality import GLANCE, check_electrodes, glance
+from dci_torch.decoding.quality import GLANCE, glance
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError, build, check_count, check_flag
@@ -86,18 +86,16 @@ def load_study(settings: Settings, recipe: Recipe) -> tuple[Study, Split]:
 
 
 def _check_quality(settings: Settings, recipe: Recipe) -> None:
+    quality = build(
+        "experiment", settings["experiment"], {"quality": quick_import("cli.quality").Quality}
+    )
     recordings = make_recordings(settings, recipe.windows)
     if settings["dry_run"]:
         _describe(study := Study.align(recordings, recipe.windows))
         return _name_flat_channels(study, recipe.windows)
     if corruption := make_corruption(settings):
         recordings = list(map(corruption, recordings))
-    out = Path(settings["out"]).expanduser()
-    with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
-        write_text(folder / "config.yaml", as_text(settings))
-        electrodes = check_electrodes(recordings, recipe.windows, recipe.preprocess)
-        quick_import("cli.summary").finish_quality(folder, electrodes, settings)
-    log.info("\nReport: %s", out / "report.html")
+    quality.run(settings, recordings, recipe)
 
 
 def evaluate(settings: Settings) -> None:

@@ -28,7 +28,8 @@ _RESULTS = (
     "figures/*.svg",
 )
 # Users have folders of these names too. They are a run's only beside its `electrodes.csv`.
-_BY_RECORDING = ("annotations/*.txt", "bad_channels/*.tsv")
+CLEANED = "cleaned"
+_BY_RECORDING = ("annotations/*.txt", "bad_channels/*.tsv", f"{CLEANED}/*_cleaned[-_]*.fif")
 
 
 @contextmanager
@@ -43,7 +44,7 @@ def claim(
     check_flag("overwrite", overwrite)
     if out.exists() and not out.is_dir():
         raise InputError(f"out={out} is a file. Give a folder.")
-    if data and Path(str(data)).expanduser().resolve() in _results_in(out.resolve()):
+    if data and Path(str(data)).expanduser().resolve() in _replaced_in(out.resolve()):
         raise InputError(f"data.root={data} has the name of a result in out. Choose a new out.")
     if (theirs := _matching(out, _BY_RECORDING)) and not (out / "electrodes.csv").is_file():
         raise InputError(f"out={out} holds {theirs[0]}, which no run wrote. Choose a new out.")
@@ -74,6 +75,12 @@ def claim(
         lock.release()
         with suppress(OSError):
             out.rmdir()  # only if the run left nothing
+
+
+def _replaced_in(folder: Path) -> list[Path]:
+    """What a run must not read its recordings from."""
+    results = _results_in(folder)
+    return results + [path.parent for path in results if path.suffix == ".fif"]
 
 
 def _results_in(folder: Path) -> list[Path]:

@@ -94,6 +94,8 @@ class Recording:
         Where the `trials` come from. Epochs lie end to end among the samples; see `time_of`.
     meas_date : datetime or None
         MNE's date of measurement, from which the times of epochs count.
+    source : Source or None
+        All that the reader found, from which a cleaned copy takes what is no EEG.
     """
 
     name: str
@@ -121,6 +123,7 @@ class Recording:
     events: tuple[Span, ...] = field(default=(), repr=False)
     epochs: tuple[Epoch, ...] = field(default=(), repr=False)
     meas_date: datetime | None = field(default=None, repr=False)
+    source: Source | None = field(default=None, repr=False, compare=False)
 
     @property
     def duration(self) -> float:
@@ -296,6 +299,7 @@ class Recording:
             acquisition=Acquisition.from_header(raw.info, eeg.names),
             events=tuple(labels.events),
             epochs=tuple(source.epochs),
+            source=source,
             meas_date=raw.info["meas_date"],
         )
 

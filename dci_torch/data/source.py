@@ -128,6 +128,8 @@ class Source:
     aliases: dict[Span, tuple[str, ...]] = field(default_factory=dict)
     # The trigger channel, if it is not in `raw`.
     open_trigger: Callable[[], mne.io.BaseRaw] | None = None
+    # Those of `skipped` that can be had at the rate of `raw`, for a copy of the file.
+    open_others: Callable[[], list[mne.io.BaseRaw]] = list
     epochs: list[Epoch] = field(default_factory=list)
     # Whether somebody may have chosen the channels' types. Most readers call any channel EEG.
     typed: bool = False
@@ -198,6 +200,13 @@ class Source:
 
     def annotations(self) -> list[Span]:
         return spans_of(self.raw.annotations, -self.raw.first_time)
+
+    def add_labels_to(self, raw: mne.io.BaseRaw) -> None:
+        """Annotate a copy with the labels and events that are no annotations of the file."""
+        own = set(self.annotations())
+        for start, stop, label in (*self.labels, *(self.events or ())):
+            if (start, stop, label) not in own:
+                raw.annotations.append(raw.first_time + start, stop - start, label)
 
     def is_moment(self, mark: Span) -> bool:
         return not (mark.stop - mark.start) * self.raw.info["sfreq"] > _MOMENT_SAMPLES

@@ -137,10 +137,7 @@ def read_recording(path: str | Path, sfreq: float | None = None, **options: Any)
         if known := {name: place for name, place in places.items() if np.isfinite(place).all()}:
             montage = mne.channels.make_dig_montage(known, coord_frame="head")
             raw.set_montage(montage, on_missing="ignore")
-        own = set(source.annotations())
-        for start, stop, label in (*source.labels, *(source.events or ())):
-            if (start, stop, label) not in own:
-                raw.annotations.append(raw.first_time + start, stop - start, label)
+        source.add_labels_to(raw)
     if settings.channels:
         files_own = {new: old for old, new in eeg.names.items()}
         raw.pick(

@@ -41,6 +41,8 @@ def read_edf(path: Path, options: ReadOptions) -> Source:
         rates = f"from {slow.info['sfreq']:g} to {source.raw.info['sfreq']:g} Hz"
         source.notes.append(f"{listing(slow.ch_names)}: resampled {rates}, as the fastest channels")
     onsets = _restore_pauses(source, header, options) if header.may_pause else None
+    others = [s for s in signals if s not in eeg and s.per_record <= counts[-1]]
+    source.open_others = partial(_open_others, header, others, raws[-1], options, onsets)
     if triggers := [s for s in signals if TRIGGER_NAME.fullmatch(s.name) and s not in eeg]:
         first = min(triggers, key=lambda s: s.name.lower() not in ("status", "trigger"))
         source.open_trigger = partial(_open_trigger, header, first, options, onsets)
@@ -106,6 +108,32 @@ def _open_trigger(
         factor = 1 if header.is_bdf else _stored(signal).factor
         raw = mne.io.RawArray(raw.get_data() / factor, raw.info)
         return raw if onsets is None else with_pauses(raw, _stretches(header, onsets, raw))
+
+
+def _open_others(
+    header: Header,
+    signals: Sequence[Signal],
+    eeg: mne.io.BaseRaw,
+    options: ReadOptions,
+    onsets: np.ndarray | None,
+) -> list[mne.io.BaseRaw]:
+    """Each of `signals` at the rate of `eeg`. onsets: (n_records,) seconds, if there are pauses."""
+    found = []
+    for signal in signals:
+        if TRIGGER_NAME.fullmatch(signal.name):
+            # Codes must be held until the next, where other signals are interpolated.
+            own, kind = _open_trigger(header, signal, options, None), "stim"
+            held = own.get_data()[:, np.arange(eeg.n_times) * own.n_times // eeg.n_times]
+            info = mne.create_info([signal.name], eeg.info["sfreq"], kind)
+            raw = mne.io.RawArray(held.round(), info)
+        else:
+            kind = next(
+                (own for own in ("ecg", "eog", "emg") if own in signal.name.lower()), "misc"
+            )
+            raw = at_one_rate([eeg, _open(header, [signal], options)], [signal.name])
+            raw.set_channel_types({signal.name: kind}, on_unit_change="ignore")
+        found.append(raw if onsets is None else with_pauses(raw, _stretches(header, onsets, raw)))
+    return found
 
 
 def _restore_pauses(source: Source, header: Header, options: ReadOptions) -> np.ndarray | None:

@@ -25,10 +25,22 @@ class Stretch(NamedTuple):
 
 
 class LazyRaw(mne.io.BaseRaw):
-    def __init__(self, info: mne.Info, n_times: int, read: Read, like: mne.io.BaseRaw) -> None:
-        extras = {"read": read, "rows": np.arange(info["nchan"])}
+    """`like` lends its file's name. `read` counts samples from 0, whatever `first_samp` is."""
+
+    def __init__(
+        self,
+        info: mne.Info,
+        n_times: int,
+        read: Read,
+        like: mne.io.BaseRaw | None = None,
+        first_samp: int = 0,
+    ) -> None:
         super().__init__(
-            info, last_samps=[n_times - 1], filenames=like.filenames[:1], raw_extras=[extras]
+            info,
+            first_samps=[first_samp],
+            last_samps=[first_samp + n_times - 1],
+            filenames=[None] if like is None else like.filenames[:1],
+            raw_extras=[{"read": read, "rows": np.arange(info["nchan"]), "first": first_samp}],
         )
 
     def _read_segment_file(
@@ -36,7 +48,8 @@ class LazyRaw(mne.io.BaseRaw):
     ) -> None:
         """MNE's hook for readers. data: (n_picks, stop - start), to be filled."""
         extras = self._raw_extras[fi]
-        data[:] = extras["read"](extras["rows"][idx], int(start), int(stop))
+        first = extras["first"]
+        data[:] = extras["read"](extras["rows"][idx], int(start - first), int(stop - first))
 
 
 def with_pauses(raw: mne.io.BaseRaw, stretches: Sequence[Stretch]) -> LazyRaw:
@@ -63,7 +76,7 @@ def at_one_rate(raws: Sequence[mne.io.BaseRaw], names: Sequence[str]) -> LazyRaw
 
     def read(rows: np.ndarray, start: int, stop: int) -> np.ndarray:
         found: dict[str, np.ndarray] = {}
-        for raw in raws:
+        for raw in (raw for raw in raws if set(raw.ch_names) & set(names)):
             ratio = Fraction(int(fastest.n_times), int(raw.n_times))
             found |= dict(zip(raw.ch_names, _upsampled(raw, ratio, start, stop), strict=True))
         return np.array([found[names[row]] for row in rows])
