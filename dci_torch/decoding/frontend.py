@@ -16,6 +16,7 @@ from dci_torch.features import FEATURES, Feature
 from dci_torch.features.cap import CapCovariance
 from dci_torch.features.conditioning import Preprocess, bridge_losses, defects, rereference
 from dci_torch.memory import Memory
+from dci_torch.preprocessing.hum import humming
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.groups import find_channels
@@ -111,6 +112,7 @@ class FrontEnd:
     def describe(self, windows: Tensor, reasons: Tensor) -> Tensors:
         """`features`, NaN where a channel or group is dead; `dead` and its `reasons`; `energy`.
 
+        `hum` marks the channels with mains hum, which stay in use.
         windows: (n_windows, n_channels, n_times). reasons: (n_windows, n_channels).
         """
         groups, dead = torch.tensor(self.groups, device=windows.device), reasons > 0
@@ -119,7 +121,8 @@ class FrontEnd:
             blank[..., None], torch.nan
         )
         energy = torch.linalg.vector_norm(windows, dim=-1).square() / windows.shape[-1]
-        return {"features": features, "dead": dead, "reasons": reasons, "energy": energy}
+        found = {"features": features, "dead": dead, "reasons": reasons, "energy": energy}
+        return found | {"hum": humming(windows, self.sfreq, energy, ~dead)}
 
     def extract(
         self,

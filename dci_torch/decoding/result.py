@@ -18,6 +18,7 @@ from dci_torch.decoding.electrodes import (
     BAD_SHARE,
     Electrodes,
     FileNames,
+    contact,
     file_names,
     which_recording,
 )
@@ -63,6 +64,8 @@ class Result:
         Whether the windows are separate trials.
     origins : mapping
         By the name of a recording of epochs: the date from which its times count.
+    contact : ndarray, shape (n_windows, n_channels), optional
+        What `electrodes` counts: `reasons` with mains hum, and `UNCOUNTED` in spans marked bad.
 
     Examples
     --------
@@ -90,6 +93,7 @@ class Result:
     relevance_values: np.ndarray | None = field(default=None, repr=False)
     trials: bool = False
     origins: Mapping[str, datetime | None] = field(default_factory=dict, repr=False)
+    contact: np.ndarray | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -120,6 +124,7 @@ class Result:
         Result
         """
         names, arrays = front.channels, channel_arrays(why, described)
+        arrays["contact"] = contact(arrays["reasons"], described.get("hum"), windows)
         leaders = np.array([*(names[group[0]] for group in front.groups), ""])
         table = windows.assign(
             fold=0,
@@ -198,7 +203,7 @@ class Result:
             return self
         own, reasons = [channels.index(name) for name in self.channels], defects[self.table.index]
         wide: Any = {name: np.zeros(reasons.shape, a.dtype) for name, a in self._arrays().items()}
-        wide |= {"reasons": reasons, "distrusted": reasons > 0}
+        wide |= {"reasons": reasons, "distrusted": reasons > 0, "contact": reasons.copy()}
         for name, values in self._arrays().items():
             wide[name][:, own] = values
         table = self.table.assign(distrusted=marked_names(wide["distrusted"], channels))
@@ -262,6 +267,7 @@ class Result:
             "chosen": self.chosen,
             "distrusted": self.distrusted,
             "reasons": self.why_distrusted,
+            "contact": self.why_distrusted if self.contact is None else self.contact,
             "relevance_values": self.relevance.to_numpy(),
         }
 
@@ -283,9 +289,8 @@ class Result:
     @cached_property
     def electrodes(self) -> Electrodes:
         """Which electrodes were bad in which recording, and why."""
-        return Electrodes.of(
-            self.table["recording"], self.why_distrusted, self.channels, self.names_in_files
-        )
+        reasons = self._arrays()["contact"]
+        return Electrodes.of(self.table["recording"], reasons, self.channels, self.names_in_files)
 
     def bad_channels(self, recording: Any = None, share: float = BAD_SHARE) -> list[str]:
         """Name a recording's bad electrodes, for `raw.info["bads"]`.

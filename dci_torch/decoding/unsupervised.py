@@ -12,12 +12,13 @@ from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.features.cap import unpack
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.preprocessing.bad_channels import BadChannelDetector
+from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 
-# Windows from which the usual is learnt.
-_SAMPLE = 384
+# Windows from which the usual is learnt: for each recording, and in all.
+_EACH, _MOST = 96, 384
 # The log power of EEG in its middle band, in µV², lies about here. Far louder is no usual level.
 _PLAUSIBLE = (1.0, 4.0)
 
@@ -35,8 +36,9 @@ class UnsupervisedDetector:
     ) -> "UnsupervisedDetector":
         """Learn from a sample of a study's windows."""
         front = covariance_front(study.channels, study.sfreq, windows, preprocess)
-        sample = replace(study, windows=spread_evenly(study.windows, _SAMPLE))
-        return cls.fit(front, extract(sample, front))
+        sample = spread_evenly(study.windows, min(_EACH * len(study.recordings), _MOST))
+        described = extract(replace(study, windows=sample), front)
+        return cls.fit(front, {"features": described["features"][:]})
 
     @classmethod
     @torch.no_grad()
@@ -54,7 +56,7 @@ class UnsupervisedDetector:
     def reasons(self, described: Tensors) -> Tensor:
         """(n_windows, n_channels) `Reason`s. described: from `front.describe`."""
         reasons, defects = self.detector(*unpack(described["features"])), described["reasons"]
-        return defects.where(defects > 0, reasons)
+        return defects.where(defects > 0, reasons).masked_fill(described["hum"], Reason.HUM)
 
 
 def covariance_front(
