@@ -38,7 +38,8 @@ def measure(device: str) -> None:
         sys.exit(said)
     print(
         f"live, {len(new.channels)} channels at {_SFREQ} Hz, {len(delays)} decisions: median "
-        f"{np.median(delays):.0f} ms after the window's last sample, at most {delays.max():.0f} ms"
+        f"{np.median(delays):.0f} ms after the window's last sample; 95% within "
+        f"{np.quantile(delays, 0.95):.0f} ms, and all within {delays.max():.0f} ms"
     )
 
 

@@ -63,10 +63,8 @@ def _evaluate(settings: Settings, device: torch.device, stdout: TextIO) -> None:
         # It lies in `out` itself, since `folder` is cleared away after a crash.
         with _display(stdout, session.study, warnings) as show:
             problem = _run(session, out / JOURNAL, show, outlet)
-        for warning in (late := session.monitor.warnings()):
-            log.warning("Warning: %s", warning)
-        _keep_journal(out, folder, problem)
-        _report(folder, settings, session.monitor, decoder, [*warnings, *late])
+        _keep_journal(out, folder, problem, session.monitor)
+        _report(folder, settings, session.monitor, decoder, warnings + session.monitor.warnings())
     log.info("\nReport: %s", out / "report.html")
     if problem:
         raise problem
@@ -147,12 +145,11 @@ def _run(
     return None
 
 
-def _keep_journal(out: Path, folder: Path, problem: InputError | None) -> None:
+def _keep_journal(out: Path, folder: Path, problem: InputError | None, monitor: Monitor) -> None:
     if not (out / JOURNAL).stat().st_size:
         (out / JOURNAL).unlink()
-        raise problem or InputError(
-            "The run ended before its first whole window or trial. Let it run longer."
-        )
+        advice = " ".join(monitor.warnings()) or "Let it run longer."
+        raise problem or InputError(f"The run ended before its first whole window. {advice}")
     shutil.copy(out / JOURNAL, folder)
 
 
@@ -167,9 +164,7 @@ def _report(
     else:
         study = Study.align([monitor.recording], monitor.windows)
         electrodes = read_electrodes(folder / JOURNAL, study)
-        log.info("\n%s", electrodes.in_words())
-        report = quick_import("report.electrodes")
-        report.write_quality_report(folder, electrodes, as_text(settings))
+        quick_import("cli.summary").finish_quality(folder, electrodes, settings, warnings)
 
 
 def _without_samples(study: Study) -> Study:

@@ -32,14 +32,15 @@ class Monitor:
         self._inlet, self._channels, self._stream, self._markers = inlet, channels, stream, markers
         self._sfreq, self.windows = inlet.header.sfreq, stream.windows
         self._stamps = Stamps(self._sfreq, 0)
-        self._n_times = 0
+        self._n_times, self._stalled = 0, False
         self._gaps: list[Span] = []
         self._most_behind = self._told_behind = 0.0
 
     def run(self, chunks: Iterable[Chunk]) -> Iterator[tuple[Record, float]]:
         """Each decision, with the LSL stamp of its last sample."""
         for chunk in chunks:
-            decisions = self._decide(chunk)
+            self._stalled = not len(chunk.stamps)
+            decisions = [] if self._stalled else self._decide(chunk)
             for decision in decisions:
                 first, stop = (self._stamps.origin + round(t * self._sfreq) for t in decision[:2])
                 record = {"start": first / self._sfreq, "stop": stop / self._sfreq}
@@ -66,6 +67,9 @@ class Monitor:
             lost = sum(gap.stop - gap.start for gap in gaps)
             count = "a gap" if len(gaps) == 1 else f"{len(gaps)} gaps"
             found.append(f"The stream had {count}, {lost:.1f} s in all, which no window crosses.")
+        if self._stalled:
+            end = self._n_times / self._sfreq
+            found.append(f"The stream stalled at {end:.1f} s, and did not come back.")
         if self._most_behind > _BEHIND:
             found.append(f"Decisions were up to {self._most_behind:.1f} s behind the signal.")
         return found
@@ -92,7 +96,7 @@ class Monitor:
         return decisions
 
     def _trial(self, event: Span) -> list[Any]:
-        if not (isinstance(self._stream, Stream) and self._stream.events):
+        if not (isinstance(self._stream, Stream) and self._stream.events) or event.start < 0:
             return []
         onset = event.start - self._stamps.origin / self._sfreq
         try:

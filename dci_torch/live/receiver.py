@@ -23,7 +23,7 @@ _WAIT, _STALL, _SEARCH = 0.01, 2.0, 0.5
 
 
 def receive(inlet: "Inlet", seconds: float | None) -> Iterator[Chunk]:
-    """Until `seconds` of the stream's time have passed, stalls included; or for ever."""
+    """Until `seconds` of the stream's time have passed, or for ever. A stall gives an empty chunk."""
     clock, sfreq = Clock(inlet.header.sfreq), inlet.header.sfreq
     end = np.inf if seconds is None else round(seconds * sfreq)
     while clock.n_times < end:
@@ -32,6 +32,7 @@ def receive(inlet: "Inlet", seconds: float | None) -> Iterator[Chunk]:
             now = clock.n_times / sfreq
             log.warning("%.1f s: the stream has stalled. Waiting for it to come back.", now)
             clock.interrupt()
+            yield Chunk(clock.n_times, values, stamps)
             values, stamps = _await_return(inlet, end / sfreq - now - _STALL)
             if not len(stamps):
                 return

@@ -117,6 +117,11 @@ def test_a_stall_and_lost_samples_are_gaps(live, decoder):
     assert "2 gaps, 3.0 s in all" in text and text.count("3.0 s behind. If") == 1
 
 
+def test_a_stream_that_stays_away_ends_the_run_at_its_time(live):
+    text = live(None, sent(failing(), 0, 4), "data.seconds=6.1")
+    assert len(records(text)) == 3 and "stalled at 4.0 s, and did not come back" in text
+
+
 def test_a_flat_start_and_a_swing_from_rail_to_rail_end_nothing(live, decoder):
     samples = failing()
     samples[:, : 3 * SECOND] = 0
