@@ -283,4 +283,4 @@ def _swings_by_volts(samples: np.ndarray, before: np.ndarray | float) -> bool:
     """samples: (n_channels, n_times). before: (n_channels, 1), or NaN."""
     high = np.fmax(np.fmax.reduce(samples, axis=1, keepdims=True), before)
     low = np.fmin(np.fmin.reduce(samples, axis=1, keepdims=True), before)
-    return 2 * np.count_nonzero(high > low + _LARGEST_SWING) > len(samples)
+    return bool(np.mean(high > low + _LARGEST_SWING) > 0.5)

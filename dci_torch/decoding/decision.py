@@ -82,7 +82,7 @@ class Decision(_Fields):
         """
         return self._asdict() | vars(self)
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         return type(self)(**self.to_dict() | changes)
 
 
@@ -111,4 +111,4 @@ def decisions_of(
 
 def reasons_in_words(reasons: np.ndarray, channels: Sequence[str]) -> dict[str, str]:
     """The distrusted channels, with why. reasons: (n_channels,) `Reason`s."""
-    return {channels[index]: Reason(reasons[index]).words for index in np.flatnonzero(reasons)}
+    return {name: Reason(own).words for name, own in zip(channels, reasons, strict=True) if own}

@@ -125,7 +125,8 @@ def open_markers(name: str | None, timeout: float) -> Inlet:
 def _find(
     option: str, name: str | None, what: str, fitting: Callable[[list], list], timeout: float
 ) -> Any:
-    end, found = time.monotonic() + timeout, []
+    end = time.monotonic() + timeout
+    found: list[Any] = []
     wanted = f"an LSL {what} called {name}" if name else f"an LSL {what}"
     log.info("Looking for %s.", wanted)
     while not found:

@@ -58,8 +58,8 @@ class Monitor:
             labels = [e._replace(stop=max(e.stop, e.start + windows.length)) for e in events]
         elif self._markers:
             labels = self._markers.states(self._n_times)
-        found = {"n_times": self._n_times, "gaps": tuple(self._gaps), "labels": tuple(labels)}
-        return replace(self._channels.recording, **found)
+        recording, gaps = self._channels.recording, tuple(self._gaps)
+        return replace(recording, n_times=self._n_times, gaps=gaps, labels=tuple(labels))
 
     def warnings(self) -> list[str]:
         found = self._markers.warnings() if self._markers else []

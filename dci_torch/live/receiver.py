@@ -23,7 +23,7 @@ _WAIT, _STALL, _SEARCH = 0.01, 2.0, 0.5
 
 
 def receive(inlet: "Inlet", seconds: float | None) -> Iterator[Chunk]:
-    """Until `seconds` of the stream's time have passed, or for ever. A stall gives an empty chunk."""
+    """For `seconds` of the stream's time, or for ever. A stall gives an empty chunk."""
     clock, sfreq = Clock(inlet.header.sfreq), inlet.header.sfreq
     end = np.inf if seconds is None else round(seconds * sfreq)
     while clock.n_times < end:

@@ -100,21 +100,21 @@ def _open_markers(lsl: ModuleType, options: Options, decoder: Decoder) -> Any:
 
 
 def _of_subject(recording: Recording, subject: str | None, session: str | None) -> Recording:
-    named = {"subject": subject or recording.name, "subject_named": subject is not None}
-    return replace(recording, session=session or "", **named)  # type: ignore[arg-type]
+    recording = replace(recording, session=session or "")
+    return replace(recording, subject=subject, subject_named=True) if subject else recording
 
 
 def _stream(decoder: Decoder, recording: Recording, step: float | None) -> Stream:
     subject = recording.subject if recording.subject_named else None
     if decoder.per_subject and subject is None:
         raise InputError("There is a model for each subject. Name one with data.subject.")
-    who = {"subject": subject, "session": recording.session}
     with warnings.catch_warnings(action="ignore"):  # the study gives them, as it does for a file
         return Stream(
             decoder,
             recording.channels,
             recording.sfreq,
+            subject,
+            session=recording.session,
             step=step,
             events=decoder.front.windows.trials,
-            **who,
         )
