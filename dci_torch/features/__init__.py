@@ -6,6 +6,7 @@ from typing import ClassVar, Protocol
 from torch import Tensor
 
 from dci_torch.features.covariance import Covariance
+from dci_torch.features.evoked import Evoked
 from dci_torch.features.fractal import CorrelationDimension
 from dci_torch.features.rhythms import Rhythms
 from dci_torch.features.wavelet import Wavelet
@@ -27,5 +28,6 @@ FEATURES: dict[str, Callable[..., Feature]] = {
     "wavelet": Wavelet,
     "rhythms": Rhythms,
     "covariance": Covariance,
+    "evoked": Evoked,
     "correlation_dimension": CorrelationDimension,
 }
