@@ -2,7 +2,8 @@ name: robust
 trust: true  # judge every channel; false leaves out only the dead ones
 drill: true  # also train on copies of the windows that lost channels
 min_channels: 3  # with fewer trusted, a window is undecided
-experts: [groups, linear, kernel]
+experts: [groups, linear, kernel, local, evoked]  # evoked takes part with trials only
+miss_cost: 1.0  # above 1, more of a rare class is found, with more false alarms
 smoothing: 10
 n_channels: null  # all; or only so many, chosen by selector=NAME (by default forward)
 out_of_fold: true

@@ -15,10 +15,9 @@ from dci_torch.decoding.frontend import CPU, FrontEnd
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.pools import Grouping, dead_rows
 from dci_torch.errors import InputError, Spec, check_count, split_spec
-from dci_torch.features.cap import pack, rereferenced, unpack
-from dci_torch.features.spectrum import FLOOR
-from dci_torch.linalg import diagonal
+from dci_torch.features.cap import Cap, CapCovariance, pack
 from dci_torch.models.static import StaticClassifier
+from dci_torch.preprocessing.measures import power
 from dci_torch.selectors import choose_channels
 from dci_torch.storage import Tensors
 
@@ -122,25 +121,32 @@ def take_channels(described: Described, wide: FrontEnd, narrow: FrontEnd) -> Ten
         whole = {name: tensor[part] for name, tensor in described.items()}
         taken = {name: tensor[:, rows] for name, tensor in whole.items()}
         if wide.whole_cap:
-            packed = pack(unpack(whole["features"])[0][:, :, rows][..., rows])
+            cap = Cap.of(whole["features"], _n_steps(wide))
+            packed = pack(cap.covariances[:, :, rows][..., rows])
+            packed = torch.cat([packed, cap.amplitudes[:, rows]], -1)
             taken["features"] = packed.masked_fill_(taken["dead"][..., None], torch.nan)
         parts.append(taken)
     return {name: torch.cat([part[name] for part in parts]) for name in described}
 
 
-def band_powers(features: Tensor, reference: list[int] | None) -> Tensor:
-    """(n_windows, n_channels, n_bands) logarithms, NaN where dead. features: as `pack` gives."""
+def of_each_channel(features: Tensor, front: FrontEnd) -> Tensor:
+    """(n_windows, n_channels, n): log band powers and any time course; NaN where dead.
+
+    features: (n_windows, n_channels, n_features) of the whole cap.
+    """
     parts = []
     for part in _chunks(features.shape):
-        covariances, live = unpack(features[part])
-        if reference is not None:
-            wanted = torch.from_numpy(np.isin(range(live.shape[1]), reference))
-            covariances = rereferenced(covariances, wanted & live)
-        powers = (diagonal(covariances).clamp(min=0) + FLOOR).log().mT
-        parts.append(powers.where(live[..., None], torch.nan))
+        cap = Cap.of(features[part], _n_steps(front)).rereferenced(front.reference)
+        own = torch.cat([power(cap.covariances).mT, cap.amplitudes], -1)
+        parts.append(own.where(cap.live[..., None], torch.nan))
     return torch.cat(parts)
 
 
 def _chunks(shape: Sequence[int]) -> Iterable[slice]:
     """shape: n_windows, n_channels and n_features, which unpacking doubles."""
     return chunks(shape[0], 2 * shape[1] * shape[2], CPU)
+
+
+def _n_steps(front: FrontEnd) -> int:
+    assert isinstance(front.feature, CapCovariance)
+    return front.feature.n_steps

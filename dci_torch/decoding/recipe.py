@@ -26,6 +26,7 @@ from dci_torch.errors import (
 )
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.features.covariance import Covariance
+from dci_torch.features.evoked import Evoked
 from dci_torch.features.statistics import Statistics
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.cap import CapClassifier
@@ -59,6 +60,7 @@ _SET_BY = {
     "grouped": "features",
     "reference": "preprocess.reference",
     "shrinkage": "features.shrinkage",
+    "n_steps": "windows",
     "seed": "seed",
 }
 
@@ -165,6 +167,9 @@ class Recipe:
         features = model.usual_features() if self.features == "auto" else self.features
         members = tuple(map(tuple, self._groups(model, study).tolist()))
         whole_cap = isinstance(model, CapClassifier) and split_spec(features)[0] == "covariance"
+        if whole_cap and self.windows.trials and "evoked" in model.get_params().get("experts", ()):
+            n_steps = Evoked().steps_in(self.windows.length)
+            features = {"name": "covariance", "n_steps": n_steps, **split_spec(features)[1]}
         return FrontEnd(
             study.channels, study.sfreq, members, features, self.windows, self.preprocess, whole_cap
         )
@@ -275,6 +280,7 @@ class Recipe:
             "reference": front.reference,
             "shrinkage": getattr(front.feature, "shrinkage", None),
             "seed": self.seed,
+            "n_steps": getattr(front.feature, "n_steps", 0),
         }
         defaults = {"shrinkage": Covariance.shrinkage, "seed": Recipe.seed}
         for name in options.keys() & chosen.keys():

@@ -1,18 +1,23 @@
 """Training windows, and the inner folds that judge a model without any test window."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from sklearn.utils.multiclass import type_of_target
 from torch import Tensor
 
-from dci_torch.errors import InputError, check_count
+from dci_torch.errors import InputError, check_count, listing
 from dci_torch.studies.windows import unbroken_runs
 
 INNER_FOLDS = 3
+# Half of the windows are decided out of fold, within these bounds, in stretches with a history.
+_TESTED_WINDOWS, _STRETCH = (512, 2048), 32
+# A class is rare below this share of what it would have among equal classes.
+_RARE = 0.5
 
 
 def as_features(X: Any) -> Tensor:
@@ -42,6 +47,16 @@ def as_column(name: str, values: Any, n_windows: int) -> np.ndarray:
     return column
 
 
+class HeldOut(NamedTuple):
+    """Training windows that were decided out of fold. All but the last are (n_held,)."""
+
+    rows: Tensor
+    truth: Tensor
+    weights: Tensor  # under which they stand for all windows; their mean is 1
+    balanced: Tensor  # under which every class counts as much as the rarest has windows
+    frequency: Tensor  # (n_classes,) shares of all windows
+
+
 @dataclass(frozen=True)
 class Examples:
     """`features` is (n_windows, n_channels, n_features), with NaN where a channel is dead.
@@ -58,6 +73,7 @@ class Examples:
     runs: np.ndarray | None = None
     overlap: int | np.ndarray = 0
     statistics: Tensor | None = None  # (n_windows, n_channels, n_statistics) of the signal
+    counts: np.ndarray | None = None  # (n_classes,) of all windows, if these are a sample
 
     @classmethod
     def check(
@@ -68,6 +84,7 @@ class Examples:
         runs: Any = None,
         overlap: Any = 0,
         statistics: Any = None,
+        class_counts: Mapping[Any, float] | None = None,
     ) -> "Examples":
         """X: (n_windows, n_channels, n_features). y, blocks, runs: (n_windows,)."""
         features = as_features(X)
@@ -88,7 +105,10 @@ class Examples:
         blocks = None if blocks is None else as_column("blocks", blocks, len(features))
         runs = None if runs is None else as_column("runs", runs, len(features))
         statistics = None if statistics is None else as_features(statistics)
-        return cls(features, indices, classes, blocks, runs, overlap, statistics)
+        if class_counts and not all(class_counts.get(name, 0) > 0 for name in classes):
+            raise InputError(f"class_counts needs a count above 0 for each of {listing(classes)}.")
+        counts = np.array([class_counts[name] for name in classes]) if class_counts else None
+        return cls(features, indices, classes, blocks, runs, overlap, statistics, counts)
 
     @cached_property
     def truth(self) -> Tensor:
@@ -118,6 +138,38 @@ class Examples:
                 raise InputError("Too few windows to hold any out. Add data, or use model=paper.")
             pairs.append((np.flatnonzero(~near), np.flatnonzero(held)))
         return pairs
+
+    @cached_property
+    def tested(self) -> list[np.ndarray]:
+        """For each inner fold, the (n,) of its held-out windows that are worth deciding."""
+        return [held[self._strides(held) > 0] for _, held in self.folds]
+
+    def held_out(self) -> HeldOut:
+        """The `tested` windows of all inner folds, in turn."""
+        rows, counts = np.concatenate(self.tested), np.bincount(self.y)
+        strides = np.concatenate([self._strides(held) for _, held in self.folds])
+        frequency = counts if self.counts is None else self.counts
+        y, strides, frequency = self.y[rows], strides[strides > 0], frequency / frequency.sum()
+        within = strides / np.bincount(y, strides)[y]
+        weights = (within * frequency[y] * len(y), within * np.bincount(y)[y].min(), frequency)
+        floats = (self.on_device(own.astype(np.float32)) for own in weights)
+        return HeldOut(self.on_device(rows), self.on_device(y), *floats)
+
+    def _strides(self, held: np.ndarray) -> np.ndarray:
+        """How many windows each of held: (n,) stands for, or 0. A rare class is hardly thinned."""
+        counts, wanted = np.bincount(self.y), np.clip(len(self.y) / 2, *_TESTED_WINDOWS)
+        if_equal, stretch = counts * len(counts), np.arange(len(held)) // _STRETCH
+        of_class = np.ceil(np.where(if_equal < _RARE * len(self.y), if_equal, len(self.y)) / wanted)
+        strides = np.minimum.reduceat(of_class[self.y[held]], np.arange(0, len(held), _STRETCH))
+        return np.where(stretch % strides[stretch] == 0, strides[stretch], 0)
+
+    def spread(self, most: int, among: np.ndarray | None = None) -> np.ndarray:
+        """Indices of up to `most` evenly spread windows of each class. among: (n,) indices."""
+        among = np.arange(len(self.y)) if among is None else among
+        owns = (among[self.y[among] == index] for index in range(len(self.classes)))
+        return np.concatenate(
+            [own[np.linspace(0, len(own) - 1, min(most, len(own))).astype(int)] for own in owns]
+        )
 
     def runs_within(self, index: np.ndarray) -> np.ndarray | None:
         """Ids of the unbroken stretches among some windows. index: (n,) -> (n,)."""

@@ -1,6 +1,5 @@
 """Dynamic ensemble selection: the groups' pools, and the choice among them for each window."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from dci_torch.budget import chunks
 from dci_torch.ensemble import equations as eq
 from dci_torch.ensemble import gate
 from dci_torch.ensemble.competence import COMPETENCES, HEAD_WEIGHTS, Neighbourhood
-from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.examples import Examples, HeldOut
 from dci_torch.ensemble.history import History
 from dci_torch.ensemble.neighbour_index import NeighbourIndex
 from dci_torch.ensemble.pools import Grouping, GroupPools, ballots, join_groups
@@ -21,9 +20,6 @@ from dci_torch.ensemble.voting import as_shares, support_for
 from dci_torch.errors import InputError, Spec, check_choice, check_count, check_number
 from dci_torch.fitted import Fitted
 from dci_torch.memory import Memory
-
-# Half of the windows are decided out of fold, within these bounds, in stretches with a history.
-_HELD_OUT_WINDOWS, _STRETCH = (512, 2048), 32
 
 
 @dataclass(frozen=True)
@@ -106,23 +102,21 @@ class DynamicSelection(Fitted):
         rule.memory.fit(self.pools, examples, grouping.rows, out_of_fold, seed)
         self.index.fit(self.pools, examples)
 
-    def held_out(self, examples: Examples) -> tuple[np.ndarray, Region, History]:
+    def held_out(self, examples: Examples) -> tuple[HeldOut, Region, History]:
         """Assess some training windows as if they were new, and learn the gate's limits.
 
-        Returns their (n_held,) indices, their regions, and a history to decide them with.
+        Returns those windows, their regions, and a history to decide them with.
         """
-        count = len(examples.y)
-        stride = math.ceil(count / np.clip(count / 2, *_HELD_OUT_WINDOWS))
-        held = [out[np.arange(len(out)) // _STRETCH % stride == 0] for _, out in examples.folds]
         regions = [
             self._among(examples.on_device(fit), examples.on_device(out[part]))
-            for (fit, _), out in zip(examples.folds, held, strict=True)
+            for (fit, _), out in zip(examples.folds, examples.tested, strict=True)
             for part in chunks(len(out), self.floats_each, examples.features.device)
         ]
-        region, rows = Region(*map(torch.cat, zip(*regions, strict=True))), np.concatenate(held)
+        region = Region(*map(torch.cat, zip(*regions, strict=True)))
         self.limits, past = gate.novelty_limits(region.distance, region.valid), History()
+        rows = np.concatenate(examples.tested)
         past.advance(examples.runs_within(rows), len(rows), examples.features.device)
-        return rows, region, past
+        return examples.held_out(), region, past
 
     def _among(self, fit: Tensor, held: Tensor) -> Region:
         """The regions of the training windows `held` (n_held,) among those in `fit` (n_fit,)."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from dci_torch.ensemble.examples import HeldOut
 from dci_torch.ensemble.history import History
 from dci_torch.fitted import Fitted
 
@@ -53,20 +54,27 @@ def spread_over_channels(values: Tensor, members: Tensor, leaders: Tensor | None
 
 
 class SoftVote(Fitted):
-    """Joins the experts' (n_windows, n_experts, n_classes) scores into shares of one vote."""
+    """Joins (n_windows, n_members, n_classes) scores into shares of one vote."""
 
-    spread: Tensor  # (n_experts,) of each one's scores
-    weights: Tensor  # (n_experts,)
+    offset: Tensor | None  # (n_members, n_classes); checkpoint format 2 has none
+    spread: Tensor  # (n_members,) of each one's scores
+    weights: Tensor  # (n_members,)
 
-    def fit(self, scores: Tensor, truth: Tensor, priors: Sequence[float]) -> "SoftVote":
-        """truth: (n_windows,). priors: each expert's weight, if all erred alike."""
-        self.spread = scores.var(-1, correction=0).mean(0).sqrt() + 1e-6
-        errors = (scores.argmax(-1) != truth[:, None]).sum(0) + _DOUBT
+    def fit(self, scores: Tensor, held: HeldOut, priors: Sequence[float]) -> "SoftVote":
+        """priors: each member's weight, if all erred alike. Every class counts the same."""
+        shares = held.balanced / held.balanced.sum()
+        # A member that learnt from unequal classes favours the common one; that is taken off.
+        unequal = 1 - held.frequency.amin() / held.frequency.amax()
+        self.offset = unequal * torch.einsum("w,wmk->mk", shares, scores)
+        scores = scores - self.offset
+        self.spread = (shares @ scores.var(-1, correction=0)).sqrt() + 1e-6
+        errors = held.balanced @ (scores.argmax(-1) != held.truth[:, None]).float() + _DOUBT
         self.weights = (scores.new_tensor(priors).log() - _MERIT * errors.log()).softmax(0)
         return self
 
     def forward(self, scores: Tensor) -> Tensor:
         """(n_windows, n_classes)."""
+        scores = scores if self.offset is None else scores - self.offset
         return (_DECISIVENESS * (self.weights / self.spread) @ scores).softmax(-1)
 
 
@@ -79,13 +87,14 @@ class Smoother(Fitted):
         super().__init__()
         self.length = length
 
-    def fit(self, shares: Tensor, truth: Tensor, past: History) -> "Smoother":
+    def fit(self, shares: Tensor, held: HeldOut, past: History) -> "Smoother":
         """Follow changes at once where lag causes most errors, as with brief and clear events.
 
-        truth: (n_windows,). `past` begins with a new run, so using it again carries nothing over.
+        `past` begins with a new run, so using it again carries nothing over.
         """
         steady, agile = (
-            (past.smooth(shares, self.length, inertia).argmax(1) != truth).sum()
+            held.balanced
+            @ (past.smooth(shares, self.length, inertia).argmax(1) != held.truth).float()
             for inertia in (1, _AGILE)
         )
         self.inertia = torch.where(2 * agile < steady, _AGILE, 1.0)

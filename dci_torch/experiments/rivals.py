@@ -28,10 +28,10 @@ from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.history import History
 from dci_torch.ensemble.voting import fuse
 from dci_torch.errors import InputError
-from dci_torch.features.cap import shrink, unpack
+from dci_torch.features.cap import Cap, shrink
 from dci_torch.linalg import spectral
 from dci_torch.models.base import ChannelClassifier, Network
-from dci_torch.models.cap import UNPACKED, balanced_sample, in_chunks, set_reference
+from dci_torch.models.cap import UNPACKED, balanced_sample, in_chunks
 from dci_torch.models.explanation import Outputs
 from dci_torch.preprocessing.alignment import Person, Whitening, transform_by_person
 from dci_torch.preprocessing.measures import power
@@ -106,41 +106,42 @@ class Rival(ChannelClassifier):
         return Network()
 
     def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
-        covariances, live, members = balanced_sample(examples)
+        cap, members = balanced_sample(examples)
         self.method_, self.repair_ = deepcopy(self.method), deepcopy(self.repair)
         if self.repair_:
-            self.repair_.fit(covariances, live, members)
-        covariances, _ = self._cleaned(covariances, live)
-        self.whitening_ = Whitening().fit(covariances)
-        self.method_.fit(covariances)
+            self.repair_.fit(cap.covariances, cap.live, members)
+        cap = self._cleaned(cap)
+        self.whitening_ = Whitening().fit(cap)
+        self.method_.fit(cap.covariances)
         examples, people = transform_by_person(examples, people, self._measure, self._vectors)
         examples = self.network_.centring.fit_transform(examples, people)
         settings = self.method_.settings(examples.features.cpu().numpy(), self.seed)
         self.setting_ = best_setting(settings, examples)
 
     def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
-        covariances, used = self._cleaned(*unpack(features))
-        vectors = self.method_.vectors(self.whitening_(covariances, profile))
+        cap = self._cleaned(Cap.of(features))
+        vectors = self.method_.vectors(self.whitening_(cap, profile).covariances)
         vectors = self.network_.centring(vectors, profile)
-        return smoothed_outputs(self.setting_, vectors, used, past, self.smoothing)
+        return smoothed_outputs(self.setting_, vectors, cap.live, past, self.smoothing)
 
-    def _cleaned(self, covariances: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
-        """The covariances to go on with, and the channels in use. live: (n_windows, n)."""
-        covariances, used = self.repair_(covariances, live) if self.repair_ else (covariances, live)
-        return set_reference(covariances, self.reference), used
+    def _cleaned(self, cap: Cap) -> Cap:
+        """After any repair, which leaves only the trusted channels `live`, and the reference."""
+        if self.repair_:
+            cap = Cap(*self.repair_(cap.covariances, cap.live), cap.amplitudes)
+        return cap.rereferenced(self.reference)
 
     def _vectors(self, features: Tensor, profile: Tensors) -> Tensor:
         """features: (n_windows, n_channels, n_features)."""
 
         def transform(rows: slice) -> Tensor:
-            covariances, _ = self._cleaned(*unpack(features[rows]))
-            return self.method_.vectors(self.whitening_(covariances, profile))
+            cap = self._cleaned(Cap.of(features[rows]))
+            return self.method_.vectors(self.whitening_(cap, profile).covariances)
 
         return in_chunks(transform, len(features), features)
 
     def _measure(self, features: Tensor, truth: Tensor | None) -> Tensors:
         """A person's whitening. The arguments are those of `_profile`."""
-        return self.whitening_.profile(self._cleaned(*unpack(features))[0], truth)
+        return self.whitening_.profile(self._cleaned(Cap.of(features)), truth)
 
     def _profile(self, features: Tensor, truth: Tensor | None) -> Tensors:
         profile = self._measure(features, truth)

@@ -1,25 +1,59 @@
 """The covariance of the whole cap in each band, for models that judge channels beside others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from dci_torch.features.conditioning import rereference
 from dci_torch.features.covariance import Covariance, band_covariances
+from dci_torch.features.evoked import time_course
 from dci_torch.features.spectrum import FLOOR
 from dci_torch.linalg import diagonal
 
 
 @dataclass(frozen=True)
 class CapCovariance(Covariance):
-    """The matrices as they are. The model shrinks them, and sets the reference, after repair."""
+    """The matrices as they are. The model shrinks them, and sets the reference, after repair.
 
+    For trials, `n_steps` amplitudes of each channel's time course follow in its row.
+    """
+
+    n_steps: int = 0
     grouped: ClassVar[bool] = False
 
     def __call__(self, windows: Tensor, sfreq: float, groups: Tensor) -> Tensor:
-        """windows: (n_windows, n_channels, n_times) -> as `pack` gives."""
-        return pack(band_covariances(windows, sfreq, self.bands))
+        """windows: (n_windows, n_channels, n_times) -> what `Cap.of` takes."""
+        packed = pack(band_covariances(windows, sfreq, self.bands))
+        if not self.n_steps:
+            return packed
+        return torch.cat([packed, time_course(windows, self.n_steps)], -1)
+
+
+class Cap(NamedTuple):
+    """Windows of the whole cap, in which a dead channel is zero."""
+
+    covariances: Tensor  # (n_windows, n_bands, n_channels, n_channels)
+    live: Tensor  # (n_windows, n_channels) booleans
+    amplitudes: Tensor  # (n_windows, n_channels, n_steps)
+
+    @classmethod
+    def of(cls, features: Tensor, n_steps: int = 0) -> "Cap":
+        """features: (n_windows, n_channels, n_features), from `CapCovariance`."""
+        packed, amplitudes = features.split([features.shape[-1] - n_steps, n_steps], -1)
+        return cls(*unpack(packed), amplitudes.nan_to_num(0, 0, 0))
+
+    def rereferenced(self, reference: Sequence[int] | None) -> "Cap":
+        """With the mean of these channels taken off all."""
+        if reference is None:
+            return self
+        wanted = torch.from_numpy(np.isin(range(self.live.shape[1]), reference))
+        usable = wanted.to(self.live.device) & (diagonal(self.covariances).amax(1) > 0)
+        amplitudes = rereference(self.amplitudes, usable)
+        return Cap(rereferenced(self.covariances, usable), self.live, amplitudes)
 
 
 def row_length(n_channels: int) -> int:

@@ -7,6 +7,10 @@ from dci_torch.features.cap import shrink
 from dci_torch.features.spectrum import FLOOR
 from dci_torch.linalg import diagonal, eigh, spectral
 
+_FEWEST_AVERAGED = 4
+# A share of the cap's power, below which a channel's is rounding, as is the reference's own.
+_QUIETEST = 1e-3
+
 
 def group_vectors(covariances: Tensor, groups: Tensor, shrinkage: float) -> Tensor:
     """(n_windows, n_groups, n_features): each channel's regression on those before it in a group.
@@ -55,3 +59,17 @@ def tangent_vectors(covariances: Tensor, axes: Tensor, shrinkage: float) -> Tens
     # People differ most in overall amplitude, so that is one feature and not a whole diagonal.
     overall = level.mean(1, keepdim=True)
     return torch.cat([shape.flatten(1), (level - overall) * size**0.5, overall], 1)
+
+
+def channel_powers(covariances: Tensor, sharpening: Tensor) -> Tensor:
+    """(n_windows, n_channels, 3, n_bands) log powers: against the average, as they are, and sharp.
+
+    covariances: (n_windows, n_bands, n, n). sharpening: (n_bands, n, n), symmetric. Each reference
+    shows some sources best. The average of a small cap would only mirror them, and is left out.
+    """
+    own, shared = diagonal(covariances), covariances.mean(-1)
+    averaged = own - 2 * shared + shared.mean(-1, keepdim=True)
+    averaged = averaged if own.shape[-1] >= _FEWEST_AVERAGED else own
+    sharp = (covariances @ sharpening).mul_(sharpening).sum(-2)
+    powers = torch.stack([averaged, own, sharp], 1).clamp(min=0)
+    return (powers + _QUIETEST * powers.mean(-1, keepdim=True) + FLOOR).log().permute(0, 3, 1, 2)

@@ -11,7 +11,7 @@ from torch import Tensor
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.extraction import Described, extract, take_rows
 from dci_torch.decoding.frontend import CPU, Describe, FrontEnd
-from dci_torch.decoding.headset import band_powers, take_channels
+from dci_torch.decoding.headset import of_each_channel, take_channels
 from dci_torch.features.statistics import Statistics
 from dci_torch.storage import Tensors
 from dci_torch.studies.study import Study
@@ -79,7 +79,7 @@ class WindowData:
         if self.front.feature.grouped:
             return self._rhythms.by_channel(rows)
         features = take_rows(self.stored, rows)["features"]
-        return band_powers(features, self.front.reference) if self.front.whole_cap else features
+        return of_each_channel(features, self.front) if self.front.whole_cap else features
 
     @cached_property
     def _rhythms(self) -> "WindowData":

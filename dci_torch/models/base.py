@@ -1,6 +1,6 @@
 """The scikit-learn face that all models share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,7 +14,6 @@ from torch import Tensor
 from dci_torch.budget import chunks
 from dci_torch.ensemble.examples import Examples, as_column, as_features
 from dci_torch.ensemble.history import History
-from dci_torch.ensemble.pools import dead_rows as dead_rows
 from dci_torch.errors import InputError
 from dci_torch.fitted import Fitted
 from dci_torch.models.explanation import UNDECIDED as UNDECIDED
@@ -73,6 +72,7 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
         overlap: int = 0,
         statistics: Any = None,
         people: Sequence[Person] = (),
+        class_counts: Mapping[Any, float] | None = None,
     ) -> Self:
         """Fit on the features of windows. For raw trials, use `EEGClassifier`.
 
@@ -92,6 +92,8 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
             For selectors that judge the signal.
         people : sequence of Person
             With them, the model is fitted on windows that are aligned person by person.
+        class_counts : dict, optional
+            If X is a sample, each class's number of windows before sampling.
 
         Returns
         -------
@@ -99,7 +101,7 @@ class ChannelClassifier(ClassifierMixin, BaseEstimator):
         """
         try:
             refuse_samples(X, self)
-            examples = Examples.check(X, y, blocks, runs, overlap, statistics)
+            examples = Examples.check(X, y, blocks, runs, overlap, statistics, class_counts)
             self._begin(examples.classes, examples.features.shape[1:])
             self._fit(examples, people)
         except BaseException:

@@ -1,18 +1,14 @@
 """What models on the whole cap's covariances share. Their X is what `features.cap.pack` gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-import numpy as np
-import torch
 from torch import Tensor
-from torch.nn.functional import one_hot
 
 from dci_torch.budget import chunks
 from dci_torch.ensemble.examples import Examples
 from dci_torch.errors import InputError
-from dci_torch.features.cap import rereferenced, row_length, unpack
-from dci_torch.linalg import diagonal
+from dci_torch.features.cap import Cap, row_length
 
 # What is usual is learnt from this many windows, the same number of each class as far as possible.
 _SAMPLE, _LEAST_OF_A_CLASS = 320, 48
@@ -26,29 +22,17 @@ class CapClassifier(Protocol):
         """The model to use in this one's place when the features are no covariances."""
 
 
-def balanced_sample(examples: Examples) -> tuple[Tensor, Tensor, Tensor]:
-    """Covariances and `live` of evenly spread windows, and (n_classes, n_windows) booleans."""
+def balanced_sample(examples: Examples, n_steps: int = 0) -> tuple[Cap, Tensor]:
+    """Some evenly spread windows of each class, and (n_classes, n_windows) booleans: whose."""
     n_channels, n_features = examples.features.shape[1:]
-    if n_features % row_length(n_channels):
+    if n_features <= n_steps or (n_features - n_steps) % row_length(n_channels):
         raise InputError(
             "X is no covariance of a whole cap. Give raw trials to EEGClassifier, and other "
             "features to DCIClassifier."
         )
-    each, picks = max(_SAMPLE // len(examples.classes), _LEAST_OF_A_CLASS), []
-    for own in (np.flatnonzero(examples.y == index) for index in range(len(examples.classes))):
-        picks.append(own[np.linspace(0, len(own) - 1, min(each, len(own))).astype(int)])
-    rows = examples.on_device(np.concatenate(picks))
-    members = one_hot(examples.truth[rows], len(examples.classes)).T.bool()
-    return *unpack(examples.features[rows]), members
-
-
-def set_reference(covariances: Tensor, reference: Sequence[int] | None) -> Tensor:
-    """Take the mean of these channels off all. covariances: (n_windows, n_bands, n, n)."""
-    if reference is None:
-        return covariances
-    wanted = torch.from_numpy(np.isin(range(covariances.shape[-1]), reference))
-    usable = diagonal(covariances).amax(1) > 0
-    return rereferenced(covariances, wanted.to(covariances.device) & usable)
+    each = max(_SAMPLE // len(examples.classes), _LEAST_OF_A_CLASS)
+    rows = examples.on_device(examples.spread(each))
+    return Cap.of(examples.features[rows], n_steps), examples.targets[rows].T.bool()
 
 
 def in_chunks(transform: Callable[[slice], Tensor], count: int, features: Tensor) -> Tensor:

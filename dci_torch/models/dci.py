@@ -122,9 +122,9 @@ class DCIClassifier(ChannelClassifier):
         examples = net.centring.fit_transform(examples, people)
         net.groups.fit(examples, grouping, self.out_of_fold, self.seed)
         if self.gate or self.out_of_fold:
-            rows, region, past = net.groups.held_out(examples)
+            held, region, past = net.groups.held_out(examples)
         if self.out_of_fold:
-            choice, truth = net.groups.choose(region, past), examples.on_device(examples.y[rows])
+            choice, truth = net.groups.choose(region, past), held.truth
             shares = fuse(choice.support, choice.chosen, past, self.smoothing)
             net.inverse_temperature = fit_inverse_temperature(shares, truth, choice.chosen.any(1))
 

@@ -1,39 +1,69 @@
-"""The default model's experts side by side, each scoring every class."""
+"""The default model's experts side by side. Scores are (n_windows, n_members, n_classes)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from dci_torch.ensemble.examples import Examples
+from dci_torch.ensemble.evoked import EvokedExpert
+from dci_torch.ensemble.examples import Examples, HeldOut
 from dci_torch.ensemble.experts import CapExperts
 from dci_torch.ensemble.history import History
+from dci_torch.ensemble.local import LocalExpert
 from dci_torch.ensemble.pools import Grouping
+from dci_torch.ensemble.relevance import ChannelExperts, Relevance
 from dci_torch.ensemble.selection import Choice, DynamicSelection, Region
-from dci_torch.ensemble.voting import as_shares, spread_over_channels
+from dci_torch.ensemble.voting import SoftVote, as_shares, spread_over_channels
 from dci_torch.fitted import Fitted
 from dci_torch.models.vectors import Vectors
 from dci_torch.storage import Tensors
 
-# Each expert's weight before its errors are known. The linear one errs least on new people.
-EXPERTS = {"groups": 1.0, "linear": 2.0, "kernel": 1.0}
+# The weight of each of an expert's members, before its errors are known. The linear one errs least
+# on new people.
+EXPERTS = {
+    "groups": [1.0],
+    "linear": [2.0],
+    "kernel": [1.0],
+    "local": [0.5, 0.5],
+    "evoked": [0.5, 0.5],
+}
+# Likewise for relevance: of the local expert, and of each channel's own classifier.
+_FOR_RELEVANCE = (8.0, 1.0)
 # A group counts by its trusted share to this power, so a fifth repaired leaves 40% of its weight.
 _REALITY = 4
+# The local expert has few coefficients, and learns them from so many channels of each class.
+_INSTANCES = 8192
 
 
 class Experts(Fitted):
-    """Scores are (n_windows, n_experts, n_classes), for the experts in `names`."""
+    """Those in `names` vote. Without the local one, relevance follows the choice of groups."""
 
     def __init__(self, names: Sequence[str], groups: DynamicSelection, seed: int) -> None:
         super().__init__()
         self.names, self.seed = names, seed
         self.groups, self.cap = groups, CapExperts()
+        if "local" in names:
+            self.local, self.alone, self.scale = LocalExpert(), ChannelExperts(), Relevance()
+        if "evoked" in names:
+            self.evoked = EvokedExpert()
 
     @property
     def priors(self) -> list[float]:
-        return [EXPERTS[name] for name in self.names]
+        return [prior for name in self.names for prior in EXPERTS[name]]
+
+    def forward(self, vectors: Vectors, real: Tensor, past: History) -> tuple[Tensor, Choice]:
+        """real: (n_windows, n_channels) booleans, the channels that are not repaired."""
+        share = (real.float() @ self.groups.members.T) / self.groups.members.sum(1)
+        groups, choice = self._of_groups(self.groups.assess(vectors.groups), share, past)
+        scores = {"groups": groups} | _of_cap(self.cap(vectors.cap))
+        if "local" in self.names:
+            scores["local"] = self.local(vectors.powers)
+        if "evoked" in self.names:
+            scores["evoked"] = self.evoked(vectors.amplitudes)
+        return torch.cat([scores[name] for name in self.names], 1), choice
 
     def fit(
         self,
@@ -42,32 +72,42 @@ class Experts(Fitted):
         grouping: Grouping,
         copies: tuple[Tensor, Tensor] | None,
         out_of_fold: bool,
-    ) -> tuple[Tensor, np.ndarray, History]:
-        """Return the scores of some held-out windows, their (n_held,) indices, and their history.
+    ) -> tuple[Tensor, HeldOut, History]:
+        """Return the scores of some held-out windows, those windows, and their history.
 
         copies: (n_copies,) indices of windows, and their `Vectors.cap` with channels lost.
         """
-        memory, grouped = self.groups.rule.memory, replace(examples, features=vectors.groups)
+        grouped, memory = replace(examples, features=vectors.groups), self.groups.rule.memory
         own_rows = examples.on_device(np.arange(len(grouping.rows))[:, None])
         self.groups.fit(grouped, grouping._replace(rows=own_rows), out_of_fold, self.seed)
-        rows, region, past = self.groups.held_out(grouped)
+        held, region, past = self.groups.held_out(grouped)
+        scores = {"groups": self._of_groups(region, torch.ones_like(region.distance), past)[0]}
+
+        def tested(expert: Fitted, x: Tensor, *more: Any, most: int | None = None) -> Tensor:
+            """The scores of a fitted expert's kind on the held-out windows. x: (n_train, ...)."""
+            if not out_of_fold:
+                return expert(x[held.rows])
+            return memory.call(_out_of_fold, type(expert), grouped, x, most, *more)["scores"]
+
         x, targets = vectors.cap, examples.targets
         if copies:
             x, targets = torch.cat([x, copies[1]]), torch.cat([targets, targets[copies[0]]])
-        memory.fit(self.cap, x, targets, self.seed)
-        held = examples.on_device(rows)
-        if out_of_fold:
-            cap = memory.call(_out_of_fold, grouped, vectors.cap, self.seed)["scores"][held]
-        else:
-            cap = self.cap(vectors.cap[held])
-        groups, _ = self._of_groups(region, torch.ones_like(region.distance), past)
-        return self._named(groups, cap), rows, past
-
-    def forward(self, vectors: Vectors, real: Tensor, past: History) -> tuple[Tensor, Choice]:
-        """real: (n_windows, n_channels) booleans, the channels that are not repaired."""
-        share = (real.float() @ self.groups.members.T) / self.groups.members.sum(1)
-        groups, choice = self._of_groups(self.groups.assess(vectors.groups), share, past)
-        return self._named(groups, self.cap(vectors.cap)), choice
+        scores |= _of_cap(
+            tested(memory.fit(self.cap, x, targets, self.seed), vectors.cap, self.seed)
+        )
+        if "evoked" in self.names:
+            self.evoked.fit(vectors.amplitudes, examples.targets)
+            scores["evoked"] = tested(self.evoked, vectors.amplitudes)
+        if "local" in self.names:
+            most = _INSTANCES // vectors.powers.shape[1]
+            rows = examples.on_device(examples.spread(most))
+            few, targets = vectors.take(rows), examples.targets[rows]
+            scores["local"] = tested(self.local.fit(few.powers, targets), vectors.powers, most=most)
+            alone = tested(self.alone.fit(few.by_channel, targets), vectors.by_channel, most=most)
+            pooled = torch.stack([scores["local"].mean(1), alone.mean(1)], 1)
+            merit = SoftVote().fit(pooled, held, _FOR_RELEVANCE).weights
+            self.scale.fit(self._channel_scores(few), targets, merit)
+        return torch.cat([scores[name] for name in self.names], 1), held, past
 
     def channels(self, choice: Choice, real: Tensor) -> Tensor:
         """Those of real: (n_windows, n_channels) that decided."""
@@ -75,27 +115,39 @@ class Experts(Fitted):
         # Where all chosen groups are repaired, they were filled in from the rest.
         return channels.where(channels.any(1, keepdim=True), real)
 
-    def relevance(self, choice: Choice, decision: Tensor) -> Tensor:
+    def relevance(self, vectors: Vectors, choice: Choice, decision: Tensor) -> Tensor:
         """(n_windows, n_channels). decision: (n_windows,) class indices."""
-        return spread_over_channels(choice.agreement(decision), self.groups.members)
+        if "local" not in self.names:
+            return spread_over_channels(choice.agreement(decision), self.groups.members)
+        return self.scale(self._channel_scores(vectors), decision)
+
+    def _channel_scores(self, vectors: Vectors) -> Tensor:
+        """(2, n_windows, n_channels, n_classes): by one classifier for all, and by its own."""
+        shared = self.local.channel_scores(vectors.powers)
+        return torch.stack([shared, self.alone(vectors.by_channel)])
 
     def _of_groups(self, region: Region, real: Tensor, past: History) -> tuple[Tensor, Choice]:
-        """(n_windows, 1, n_classes) the chosen groups' vote. real: (n_windows, n_groups) shares."""
+        """The shares of the chosen groups' vote. real: (n_windows, n_groups) shares."""
         # No local accuracy makes up for a repaired channel: such groups come after all others.
         choice = self.groups.choose(region, past, (real < 1) + (1 - real))
         weights = real.pow(_REALITY) * choice.chosen
         return as_shares(weights[:, None] @ choice.support), choice
 
-    def _named(self, *scores: Tensor) -> Tensor:
-        """scores: (n_windows, n, n_classes) each, in the order of `EXPERTS`."""
-        by_name = dict(zip(EXPERTS, torch.cat(scores, 1).unbind(1), strict=True))
-        return torch.stack([by_name[name] for name in self.names], 1)
+
+def _of_cap(scores: Tensor) -> Tensors:
+    """scores: from `CapExperts`."""
+    return {"linear": scores[:, :1], "kernel": scores[:, 1:]}
 
 
-def _out_of_fold(examples: Examples, vectors: Tensor, seed: int) -> Tensors:
-    """`scores` of `CapExperts` that did not see the block. vectors: (n_train, n_features)."""
-    targets = examples.targets
-    scores = vectors.new_empty(len(vectors), 2, len(examples.classes))
-    for fit, held in (map(examples.on_device, fold) for fold in examples.folds):
-        scores[held] = CapExperts().fit(vectors[fit], targets[fit], seed)(vectors[held])
-    return {"scores": scores}
+def _out_of_fold(
+    kind: Callable[[], Any], examples: Examples, x: Tensor, most: int | None, *more: Any
+) -> Tensors:
+    """`scores` on the held-out windows, by experts fitted on `most` of each class in other folds.
+
+    x: (n_train, ...). `more` are further arguments of `fit`.
+    """
+    parts, targets = [], examples.targets
+    for (fit, _), held in zip(examples.folds, examples.tested, strict=True):
+        rows = examples.on_device(fit if most is None else examples.spread(most, fit))
+        parts.append(kind().fit(x[rows], targets[rows], *more)(x[examples.on_device(held)]))
+    return {"scores": torch.cat(parts)}

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dci_torch.ensemble.confidence import TemperatureScaling
+from dci_torch.ensemble.confidence import DecisionRule, TemperatureScaling
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.history import History
 from dci_torch.ensemble.neighbour_index import ReducedIndex
@@ -16,10 +16,10 @@ from dci_torch.ensemble.pools import Grouping
 from dci_torch.ensemble.selection import DynamicSelection, Rule
 from dci_torch.ensemble.voting import Smoother, SoftVote
 from dci_torch.errors import InputError, Spec, check_choice, check_count, check_flag, check_number
-from dci_torch.features.cap import unpack
+from dci_torch.features.cap import Cap
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, Network
-from dci_torch.models.cap import UNPACKED, balanced_sample, in_chunks, set_reference
+from dci_torch.models.cap import UNPACKED, balanced_sample, in_chunks
 from dci_torch.models.dci import DCIClassifier
 from dci_torch.models.experts import EXPERTS, Experts
 from dci_torch.models.explanation import Outputs
@@ -42,7 +42,7 @@ class RobustNetwork(Network):
         super().__init__()
         self.detector, self.imputer, self.whitening = BadChannelDetector(), Imputer(), Whitening()
         self.vectoriser, self.experts, self.vote = vectoriser, experts, SoftVote()
-        self.smoother, self.scaling = smoother, TemperatureScaling()
+        self.smoother, self.scaling, self.rule = smoother, TemperatureScaling(), DecisionRule()
 
 
 class RobustClassifier(ChannelClassifier):
@@ -84,6 +84,8 @@ class RobustClassifier(ChannelClassifier):
         shrinkage: float = 0.01,
         seed: int = 0,
         memory: str | None = None,
+        miss_cost: float = 1.0,
+        n_steps: int = 0,
     ) -> None:
         self.groups, self.reference, self.shrinkage = groups, reference, shrinkage
         self.k, self.candidates, self.history = k, candidates, history
@@ -91,6 +93,7 @@ class RobustClassifier(ChannelClassifier):
         self.top_n, self.smoothing, self.heads, self.experts = top_n, smoothing, heads, experts
         self.trust, self.drill, self.min_channels = trust, drill, min_channels
         self.neighbours, self.seed, self.memory = neighbours, seed, memory
+        self.miss_cost, self.n_steps = miss_cost, n_steps
 
     @property
     def train_votes_(self) -> np.ndarray:
@@ -136,6 +139,8 @@ class RobustClassifier(ChannelClassifier):
         for name in ("out_of_fold", "trust", "drill"):
             check_flag(f"model.{name}", getattr(self, name))
         check_number("features.shrinkage", self.shrinkage, 1e-5, 1)
+        check_number("model.miss_cost", self.miss_cost, 1e-6)
+        check_count("n_steps", self.n_steps, 0)
         check_some("model.experts", self.experts, EXPERTS)
         gate: Any = None if _is_auto(self.gate) else self.gate
         n_groups = vars(self).get("n_features_in_", 1) if self.groups is None else len(self.groups)
@@ -146,50 +151,54 @@ class RobustClassifier(ChannelClassifier):
             ReducedIndex(Search.of(self.neighbours)),
             Rule(*choice, Memory(self.memory)),
         )
-        experts = Experts(self.experts, groups, self.seed)
-        return RobustNetwork(Vectoriser(self.shrinkage), experts, Smoother(self.smoothing))
+        names = [name for name in self.experts if self.n_steps or name != "evoked"]
+        if not names:
+            raise InputError("model.experts=[evoked] needs trials. Add windows.trials=true.")
+        vectoriser = Vectoriser(self.shrinkage, self.n_steps)
+        return RobustNetwork(
+            vectoriser, Experts(names, groups, self.seed), Smoother(self.smoothing)
+        )
 
     def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
-        net = self.network_
-        covariances, live = unpack(features)
-        reasons = self._trust(covariances, live, profile)
-        covariances = net.imputer(covariances, reasons == 0)  # repair
-        covariances = set_reference(covariances, self.reference)
-        covariances = net.whitening(covariances, profile)
-        vectors = net.vectoriser.split(net.centring(net.vectoriser(covariances), profile))
+        net, cap = self.network_, Cap.of(features, self.n_steps)
+        reasons = self._trust(cap, profile)
+        cap = net.imputer(cap, reasons == 0)  # repair
+        cap = cap.rereferenced(self.reference)
+        cap = net.whitening(cap, profile)
+        vectors = net.vectoriser.split(net.centring(net.vectoriser(cap), profile))
 
         real, enough, evidence = net.imputer.coverage(reasons == 0, self.min_channels)
         scores, choice = net.experts(vectors, real, past)
         shares = net.smoother(net.vote(scores) * enough, past)
         proba = net.scaling(shares, evidence)
+        decision = net.rule(proba, self.miss_cost)
 
         choice = choice.only_where(enough)
         channels = net.experts.channels(choice, real & enough)
-        relevance = net.experts.relevance(choice, proba.argmax(1)) * real
-        return Outputs(proba, channels, reasons > 0, relevance, *choice[1:], reasons)
+        relevance = net.experts.relevance(vectors, choice, decision) * real
+        return Outputs(proba, channels, reasons > 0, relevance, *choice[1:], reasons, decision)
 
     def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
         net, grouping = self.network_, Grouping.check(self.groups, examples.features)
-        covariances, live, members = balanced_sample(examples)
-        Memory(self.memory).fit(net.detector, covariances, live, members)
-        trusted = self._trust(covariances, live, {}) == 0
-        covariances = net.imputer.fit(covariances, trusted, members)(covariances, trusted)
-        net.whitening.fit(set_reference(covariances, self.reference))
+        cap, members = balanced_sample(examples, self.n_steps)
+        Memory(self.memory).fit(net.detector, cap.covariances, cap.live, members)
+        trusted = self._trust(cap, {}) == 0
+        cap = net.imputer.fit(cap, trusted, members)(cap, trusted)
+        net.whitening.fit(cap.rereferenced(self.reference))
         net.vectoriser.fit(net.whitening.typical, grouping.rows)
 
         hidden, copies = channel_dropout(examples, net.imputer.unevenness, self.drill, self.seed)
         # A person's calibration would not fit copies that lack other channels.
-        copies = self._copies(examples.features, copies) if self.drill and not people else None
+        drilled = self._copies(examples.features, copies) if self.drill and not people else None
         examples = replace(examples, features=hide(examples.features, hidden))
         examples, people = transform_by_person(examples, people, self._measure, self._vectors)
         examples = net.centring.fit_transform(examples, people)
 
         vectors = net.vectoriser.split(examples.features)
-        scores, rows, past = net.experts.fit(examples, vectors, grouping, copies, self.out_of_fold)
-        truth = examples.on_device(examples.y[rows])
-        shares = net.vote.fit(scores, truth, net.experts.priors)(scores)
-        shares = net.smoother.fit(shares, truth, past)(shares, past)
-        net.scaling.fit(shares, truth, examples.targets.mean(0))
+        scores, held, past = net.experts.fit(examples, vectors, grouping, drilled, self.out_of_fold)
+        shares = net.vote.fit(scores, held, net.experts.priors)(scores)
+        shares = net.smoother.fit(shares, held, past)(shares, past)
+        net.rule.fit(net.scaling.fit(shares, held)(shares), held)
 
     def _profile(self, features: Tensor, truth: Tensor | None) -> Tensors:
         profile = self._measure(features, truth)
@@ -198,19 +207,20 @@ class RobustClassifier(ChannelClassifier):
     def _floats_each(self) -> int:
         return max(UNPACKED * super()._floats_each(), self.network_.experts.groups.floats_each)
 
-    # Below, `features` is (n_windows, n_channels, n_features), and other shapes are the detector's.
+    # Below, `features` is (n_windows, n_channels, n_features).
 
-    def _trust(self, covariances: Tensor, live: Tensor, profile: Tensors) -> Tensor:
+    def _trust(self, cap: Cap, profile: Tensors) -> Tensor:
         """(n_windows, n_channels) `Reason`s."""
         if not self.trust:
-            return (~live * Reason.MISSING).to(torch.int8)
-        return self.network_.detector(covariances, live, profile.get("gaps", 0))
+            return (~cap.live * Reason.MISSING).to(torch.int8)
+        return self.network_.detector(cap.covariances, cap.live, profile.get("gaps", 0))
 
-    def _cleaned(self, features: Tensor, profile: Tensors) -> Tensor:
-        """The covariances after trust, repair and reference."""
-        covariances, live = unpack(features)
-        trusted = self._trust(covariances, live, profile) == 0
-        return set_reference(self.network_.imputer(covariances, trusted), self.reference)
+    def _cleaned(self, features: Tensor, profile: Tensors) -> Cap:
+        """After trust, repair and reference."""
+        cap = Cap.of(features, self.n_steps)
+        return self.network_.imputer(cap, self._trust(cap, profile) == 0).rereferenced(
+            self.reference
+        )
 
     def _vectors(self, features: Tensor, profile: Tensors) -> Tensor:
         """What `_decide` centres, for any number of windows."""
@@ -233,7 +243,7 @@ class RobustClassifier(ChannelClassifier):
     def _measure(self, features: Tensor, truth: Tensor | None) -> Tensors:
         """A person's profile, but for the shift. truth: (n_windows,) class indices."""
         net = self.network_
-        profile = {"gaps": net.detector.personal(*unpack(features))}
+        profile = {"gaps": net.detector.personal(*Cap.of(features, self.n_steps)[:2])}
         return profile | net.whitening.profile(self._cleaned(features, profile), truth)
 
 

@@ -5,45 +5,74 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dci_torch.features.cap import shrink
-from dci_torch.features.geometry import group_vectors, main_axes, tangent_vectors
+from dci_torch.features.cap import Cap, shrink
+from dci_torch.features.geometry import channel_powers, group_vectors, main_axes, tangent_vectors
 from dci_torch.fitted import Fitted
+from dci_torch.linalg import spectral
 
 # The whole cap is seen along this many components: more cost time, and gained nothing.
 _AXES, _CAP_SHRINKAGE = 16, 0.03
+# Sharpening takes off what neighbours usually share. More of it would amplify people's differences.
+_SHARPENING_SHRINKAGE = 0.3
 
 
 class Vectors(NamedTuple):
-    cap: Tensor  # (n_windows, n_features)
-    groups: Tensor  # (n_windows, n_groups, n_features)
+    """All start with the windows."""
+
+    cap: Tensor  # (n_features,)
+    groups: Tensor  # (n_groups, n_features)
+    powers: Tensor  # (n_channels, 3, n_bands); empty for checkpoint format 2
+    amplitudes: Tensor  # (n_channels, n_steps); empty without trials
+
+    @property
+    def by_channel(self) -> Tensor:
+        """(n_windows, n_channels, n_features): what each channel shows by itself."""
+        return torch.cat([self.powers[:, :, 0], self.amplitudes], -1)
+
+    def take(self, rows: Tensor) -> "Vectors":
+        """rows: (n,) indices of windows."""
+        return Vectors(*(part[rows] for part in self))
 
 
 class Vectoriser(Fitted):
-    """Covariances are (n_windows, n_bands, n_channels, n_channels)."""
-
     groups: Tensor  # (n_groups, size) channel indices
     axes: Tensor  # (n_bands, n_channels, n_axes)
+    sharpening: Tensor | None  # (n_bands, n_channels, n_channels); checkpoint format 2 has none
 
-    def __init__(self, shrinkage: float) -> None:
+    def __init__(self, shrinkage: float, n_steps: int) -> None:
         super().__init__()
-        self.shrinkage = shrinkage
+        self.shrinkage, self.n_steps = shrinkage, n_steps
 
     def fit(self, typical: Tensor, groups: Tensor) -> "Vectoriser":
         """typical: (n_bands, n_channels, n_channels). groups: (n_groups, size)."""
         self.groups, self.axes = groups, main_axes(shrink(typical, _CAP_SHRINKAGE), _AXES)
+        self.sharpening = spectral(shrink(typical, _SHARPENING_SHRINKAGE), torch.rsqrt)
         return self
 
-    def of_cap(self, covariances: Tensor) -> Tensor:
+    def of_cap(self, cap: Cap) -> Tensor:
         """`Vectors.cap`."""
-        return tangent_vectors(covariances, self.axes, _CAP_SHRINKAGE)
+        return tangent_vectors(cap.covariances, self.axes, _CAP_SHRINKAGE)
 
-    def forward(self, covariances: Tensor) -> Tensor:
+    def forward(self, cap: Cap) -> Tensor:
         """(n_windows, 1, n_features): all vectors in one row, so that one shift centres them."""
-        groups = group_vectors(covariances, self.groups, self.shrinkage)
-        return torch.cat([self.of_cap(covariances), groups.flatten(1)], 1)[:, None]
+        parts = [self.of_cap(cap), group_vectors(cap.covariances, self.groups, self.shrinkage)]
+        if self.sharpening is not None:
+            parts += [channel_powers(cap.covariances, self.sharpening), cap.amplitudes]
+        return torch.cat([part.flatten(1) for part in parts], 1)[:, None]
 
     def split(self, row: Tensor) -> Vectors:
         """row: (n_windows, 1, n_features), from `forward`."""
-        n_bands, _, size = self.axes.shape
-        length = n_bands * (size * (size + 1) // 2 + 1) + 1
-        return Vectors(row[:, 0, :length], row[:, 0, length:].unflatten(1, (len(self.groups), -1)))
+        (n_bands, n_channels, n_axes), (n_groups, size) = self.axes.shape, self.groups.shape
+        shapes = [
+            torch.Size([_length(n_bands, n_axes)]),
+            torch.Size([n_groups, _length(n_bands, size)]),
+            torch.Size([n_channels, 3, 0 if self.sharpening is None else n_bands]),
+            torch.Size([n_channels, self.n_steps]),
+        ]
+        parts = row[:, 0].split([shape.numel() for shape in shapes], 1)
+        return Vectors(*(p.view(len(row), *s) for p, s in zip(parts, shapes, strict=True)))
+
+
+def _length(n_bands: int, size: int) -> int:
+    """Of a vector for matrices of this size: each band's triangle and level, and the mean level."""
+    return n_bands * (size * (size + 1) // 2 + 1) + 1

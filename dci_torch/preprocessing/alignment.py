@@ -11,7 +11,7 @@ from torch.nn.functional import one_hot
 
 from dci_torch.ensemble.examples import Examples, as_features
 from dci_torch.errors import InputError, listing
-from dci_torch.features.cap import mean_shape, shrink
+from dci_torch.features.cap import Cap, mean_shape, shrink
 from dci_torch.fitted import Fitted
 from dci_torch.linalg import spectral
 from dci_torch.storage import Tensors
@@ -45,29 +45,26 @@ def class_indices(
 
 
 class Whitening(Fitted):
-    """Maps a person's mean covariance to the typical one.
-
-    Covariances are (n_windows, n_bands, n_channels, n_channels).
-    """
+    """Maps a person's mean covariance to the typical one."""
 
     typical: Tensor  # (n_bands, n_channels, n_channels)
 
-    def fit(self, covariances: Tensor) -> "Whitening":
-        self.typical = mean_shape(covariances)
+    def fit(self, cap: Cap) -> "Whitening":
+        self.typical = mean_shape(cap.covariances)
         return self
 
-    def profile(self, covariances: Tensor, truth: Tensor | None) -> Tensors:
+    def profile(self, cap: Cap, truth: Tensor | None) -> Tensors:
         """A person's map, for which every state counts the same. truth: (n_windows,)."""
         weights = None if truth is None else 1 / (truth[:, None] == truth).sum(1)
         # One imagined typical window steadies a few.
-        own = mean_shape(covariances, weights).lerp(self.typical, 1 / (1 + len(covariances)))
+        own = mean_shape(cap.covariances, weights).lerp(self.typical, 1 / (1 + len(cap.live)))
         colour = spectral(shrink(self.typical, _SHRINKAGE), torch.sqrt)
         return {"whitening": colour @ spectral(shrink(own, _SHRINKAGE), torch.rsqrt)}
 
-    def forward(self, covariances: Tensor, profile: Tensors) -> Tensor:
-        if "whitening" not in profile:
-            return covariances
-        return profile["whitening"] @ covariances @ profile["whitening"].mT
+    def forward(self, cap: Cap, profile: Tensors) -> Cap:
+        if (matrix := profile.get("whitening")) is None:
+            return cap
+        return cap._replace(covariances=matrix @ cap.covariances @ matrix.mT)
 
 
 class Centring(Fitted):

@@ -2,8 +2,9 @@
 
 from torch import Tensor
 
+from dci_torch.features.cap import Cap
 from dci_torch.fitted import Fitted
-from dci_torch.preprocessing.interpolation import repair, usual_covariance
+from dci_torch.preprocessing.interpolation import repair, repair_samples, usual_covariance
 
 # A channel that fails in more of one class's windows than this is of no use for any class.
 _MOST_FAILURES = 0.8
@@ -15,12 +16,16 @@ class Imputer(Fitted):
     """Shapes are as in `measures`; `k` counts classes."""
 
     usual: Tensor  # (b, n, n)
+    of_amplitudes: Tensor | None  # (n, n) the same for trials' time course
     failures: Tensor  # (k, n) the share of each class's training windows with a channel distrusted
 
-    def fit(self, covariances: Tensor, trusted: Tensor, members: Tensor) -> "Imputer":
+    def fit(self, cap: Cap, trusted: Tensor, members: Tensor) -> "Imputer":
         """members: (k, w) booleans, the windows of each class."""
         self.failures = members.float() @ (~trusted).float() / members.sum(1, keepdim=True)
-        self.usual = usual_covariance(covariances, trusted)
+        self.usual = usual_covariance(cap.covariances, trusted)
+        if cap.amplitudes.shape[-1]:
+            of_trials = (cap.amplitudes @ cap.amplitudes.mT)[:, None]
+            self.of_amplitudes = usual_covariance(of_trials, trusted)[0]
         return self
 
     @property
@@ -49,6 +54,9 @@ class Imputer(Fitted):
         enough = count >= ((usable + 1) // 2).clamp(1, fewest)
         return real, enough, (count / usable.clamp(min=1)).sqrt()
 
-    def forward(self, covariances: Tensor, trusted: Tensor) -> Tensor:
-        """The covariances, as they follow from the channels that are trusted and usable."""
-        return repair(covariances, trusted & self.usable, self.usual)
+    def forward(self, cap: Cap, trusted: Tensor) -> Cap:
+        """The windows, as they follow from the channels that are trusted and usable."""
+        real, amplitudes = trusted & self.usable, cap.amplitudes
+        if self.of_amplitudes is not None:
+            amplitudes = repair_samples(amplitudes, real, self.of_amplitudes)
+        return Cap(repair(cap.covariances, real, self.usual), cap.live, amplitudes)

@@ -14,7 +14,7 @@ from dci_torch.experiments.benchmark import RIVALS
 from dci_torch.experiments.interpolation import interpolating_rival
 from dci_torch.experiments.rivals import Rival, TangentLogistic, TangentSVM
 from dci_torch.experiments.tasks import read_tasks
-from dci_torch.features.cap import pack, shrink, unpack
+from dci_torch.features.cap import Cap, pack, shrink
 from dci_torch.model_selection.runner import Runner
 from tests.simulated import CAP, covariances, recording, samples, study, write_study
 
@@ -69,7 +69,7 @@ def test_interpolation_restores_a_channels_power():
     clean = decoder.front.extract(recording(eeg), np.arange(1))["features"]
     lost = clean.clone()
     lost[:, row] = np.nan
-    before, after = (fitted._referenced(*unpack(x), {})[0][0, :, row, row] for x in (clean, lost))
+    before, after = (fitted._cleaned(Cap.of(x)).covariances[0, :, row, row] for x in (clean, lost))
     assert ((after / before).log().abs() < 1).all() and not after.equal(before)
 
 

@@ -58,7 +58,8 @@ OTHER_VALUES = {
 
 
 def test_no_option_is_left_out_here():
-    assert set(RobustClassifier().get_params()) == {*OTHER_VALUES, "memory"}
+    # The other three have tests of their own: the cache, rare classes and trials.
+    assert set(RobustClassifier().get_params()) == {*OTHER_VALUES, "memory", "miss_cost", "n_steps"}
 
 
 @pytest.mark.parametrize("option", OTHER_VALUES)

@@ -10,7 +10,6 @@ from scipy import linalg
 from dci_torch import Recipe, Split, Stream, cross_validate, fit
 from dci_torch.data.source import Span
 from dci_torch.ensemble.examples import Examples
-from dci_torch.ensemble.voting import SoftVote
 from dci_torch.features.cap import pack, rereferenced, unpack
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.features.geometry import group_vectors, tangent_vectors
@@ -219,14 +218,6 @@ def test_the_drill_hides_channels_in_copies_and_evens_out_the_classes(decoder):
     np.testing.assert_allclose(hidden.view(-1, 2, 8).float().mean(0), unevenness, atol=0.08)
     assert in_copies[:, 4:].float().mean() == pytest.approx((0.1 + 0.65) / 2, abs=0.02)
     assert decoder.model_for(None).network_.experts.cap.kernel.centres.shape[1] == 6 * 108
-
-
-def test_an_expert_that_errs_less_weighs_more():
-    truth = torch.arange(100) % 2
-    right = torch.eye(2)[truth]
-    wrong = torch.where(torch.arange(100)[:, None] < 21, 1 - right, right)
-    vote = SoftVote().fit(torch.stack([right, wrong], 1), truth, [1, 2])
-    assert vote.weights[0] / vote.weights[1] == pytest.approx((24 / 3) ** 3 / 2, rel=1e-3)
 
 
 def test_a_class_may_have_a_rhythm_on_a_single_channel():
