@@ -33,6 +33,8 @@ INDEXES: dict[str, Callable[[Tensor, float, int | None], Index]] = {
 }
 METRICS = ("euclidean", "mahalanobis", "minkowski", "chebyshev")
 _FEW = 16
+# From this many features or training windows FAISS is the faster. Below, NumPy takes half its time.
+_WIDE, _LONG = 128, 2**17
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,16 @@ class Search:
     def order(self) -> float:
         return {"minkowski": self.p, "chebyshev": math.inf}.get(self.metric, 2)
 
-    def backend(self, queries: Tensor) -> str:
-        """queries: (n_groups, n_queries, n_features)."""
+    def backend(self, queries: Tensor, n_points: int) -> str:
+        """For "auto", the fastest exact search. queries: (n_groups, n_queries, n_features)."""
         if self.name != "auto":
             return self.name
         # The others are called group by group, which costs a live stream's single windows dearly.
         if queries.device.type != "cpu" or self.order != 2 or queries.shape[1] <= _FEW:
             return "torch"
-        return "numpy" if sys.platform == "darwin" else "faiss"  # there FAISS clashes with torch
+        large = queries.shape[2] >= _WIDE or n_points >= _LONG
+        # On macOS, FAISS's OpenMP runtime can clash with torch's.
+        return "faiss" if large and sys.platform != "darwin" else "numpy"
 
 
 class Bank:
@@ -92,7 +96,7 @@ class Bank:
 
     def index(self, queries: Tensor) -> Index:
         """The index for such queries, built on first use. queries: as in `nearest`."""
-        if (name := self.search.backend(queries)) not in self._indexes:
+        if (name := self.search.backend(queries, self.points.shape[1])) not in self._indexes:
             self._indexes[name] = INDEXES[name](self.points, self.search.order, self.search.effort)
         return self._indexes[name]
 

@@ -14,6 +14,8 @@ from dci_torch.neighbours.threads import each_group
 _LANES, _MOST, _DISTANCES = 32, 256, 2**19
 # Heaps for each neighbour: with more, the limit is tighter and costs more to find.
 _SPARE = 4
+# What a signed 64-bit key has left beside a query's byte and a float32.
+_PLACE_BITS = 23
 _libraries = cache(ThreadpoolController)
 
 
@@ -57,8 +59,12 @@ def _search(table: np.ndarray, queries: np.ndarray, count: int, width: int) -> n
     """table: from `_table`. queries: (n_queries, n_features) -> (n_queries, count)."""
     columns = np.vstack([-2 * queries.T, np.ones(len(queries), queries.dtype)])
     size = _LANES * int(np.clip(_DISTANCES // (_LANES * table[..., 0].size), 1, _MOST // _LANES))
-    pieces = np.split(columns, range(size, len(queries), size), axis=1)
-    return np.concatenate([_smallest(table @ piece.copy(), count, width) for piece in pieces])
+    # One buffer serves all pieces: fresh memory would cost as much as the product itself.
+    buffer, found = np.empty(table[..., 0].size * min(size, len(queries)), queries.dtype), []
+    for piece in np.split(columns, range(size, len(queries), size), axis=1):
+        ranks = buffer[: table[..., 0].size * piece.shape[1]].reshape(*table.shape[:2], -1)
+        found.append(_smallest(np.matmul(table, piece.copy(), out=ranks), count, width))
+    return np.concatenate(found)
 
 
 def _smallest(ranks: np.ndarray, count: int, width: int) -> np.ndarray:
@@ -72,11 +78,23 @@ def _smallest(ranks: np.ndarray, count: int, width: int) -> np.ndarray:
     heaps = minima.reshape(-1, width, n_queries).min(axis=0)
     limit = np.sort(heaps.T.copy())[:, count - 1].copy()
     cells = np.flatnonzero(minima <= limit)
-    block, query = np.divmod(cells, n_queries)
     inside = ranks.reshape(depth, -1).take(cells, axis=1)
-    hits = np.flatnonzero(inside <= limit[query])
-    level, cell = np.divmod(hits, len(cells))
-    query = query[cell].astype(np.uint8)  # which NumPy sorts in linear time
-    order = np.lexsort((inside.take(hits), query))
-    firsts = np.searchsorted(query[order], np.arange(n_queries))
-    return (level * n_blocks + block[cell])[order[firsts[:, None] + np.arange(count)]]
+    hits = np.flatnonzero(inside <= np.tile(limit, n_blocks).take(cells))
+    level = hits // len(cells)
+    cell = cells.take(hits - level * len(cells))
+    block = cell // n_queries
+    query = cell - block * n_queries
+    order, sizes = _by_query_and_rank(query, inside.take(hits)), np.bincount(query)
+    best = order.take((np.cumsum(sizes) - sizes)[:, None] + np.arange(count))
+    return (level * n_blocks + block).take(best)
+
+
+def _by_query_and_rank(query: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """As `np.lexsort((ranks, query))`, by a vectorised sort of one key. Both: (n_hits,)."""
+    if ranks.dtype != np.float32 or len(ranks) >> _PLACE_BITS:
+        return np.lexsort((ranks, query))
+    # A float's bits rank as the float does, once those of a negative one are turned round.
+    bits = ranks.view(np.int32)
+    ordered = (query << 32) + (bits ^ (bits >> 31 & 0x7FFFFFFF))
+    keys = np.sort(ordered << _PLACE_BITS | np.arange(len(ranks)))
+    return keys & (2**_PLACE_BITS - 1)

@@ -84,11 +84,21 @@ def test_searches_at_once_leave_the_libraries_as_they_were(backend):
 
 
 @pytest.mark.parametrize(("platform", "backend"), [("linux", "faiss"), ("darwin", "numpy")])
-def test_auto_takes_faiss_wherever_it_is_safe(platform, backend, monkeypatch):
-    torch.manual_seed(0)
-    points, queries = torch.randn(2, 900, 5), torch.randn(2, 40, 5)
-    valid = torch.ones(2, 900, dtype=torch.bool)
-    expected = torch.cdist(queries, points).topk(7, largest=False).indices.transpose(0, 1)
-    assert Bank(points, valid, Search(backend)).nearest(queries, 7)[1].equal(expected)
+def test_auto_takes_faiss_where_it_is_faster_and_safe(platform, backend, monkeypatch):
     monkeypatch.setattr("sys.platform", platform)
-    assert Search().backend(queries) == backend and Search().backend(queries[:, :1]) == "torch"
+    queries, wide = torch.empty(2, 40, 36), torch.empty(2, 40, 200)
+    assert Search().backend(queries, 14_000) == "numpy"
+    assert Search().backend(queries, 200_000) == Search().backend(wide, 900) == backend
+    assert Search().backend(queries[:, :1], 14_000) == "torch"
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize(("n_points", "n_queries"), [(9, 17), (900, 300), (5000, 70)])
+def test_numpy_breaks_ties_by_index(n_points, n_queries, dtype):
+    # Small whole numbers give exact distances, and many equal ones.
+    draw = torch.Generator().manual_seed(0)
+    points, queries = (
+        torch.randint(-3, 4, (2, n, 4), generator=draw).to(dtype) for n in (n_points, n_queries)
+    )
+    expected = (queries[:, :, None] - points[:, None]).square().sum(-1).argsort(stable=True)
+    assert INDEXES["numpy"](points, 2, None).search(queries, 7).equal(expected[..., :7])
