@@ -10,13 +10,12 @@ from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
 import mne
-import numpy as np
 
 from dci_torch.decoding.electrodes import Electrodes
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.segments import segments
-from dci_torch.report.tables import BOM, csv_text, write_csv
-from dci_torch.storage import atomic, write_text
+from dci_torch.report.tables import write_csv, write_shares
+from dci_torch.storage import write_text
 
 # Letters of a name. At four bytes each they still fit any file system.
 _LONGEST = 56
@@ -41,17 +40,8 @@ def write_electrodes(folder: Path, electrodes: Electrodes) -> None:
 
 
 def write_relevance(folder: Path, result: Result) -> None:
-    """Write `relevance.csv`, to three decimals. Looking them up is far quicker than formatting."""
-    relevance, steps = result.relevance, 1000
-    cells = np.array([f",{step / steps:.3f}" for step in range(steps + 1)], "S")
-    keys = result.table[["recording", "start"]].replace({"recording": {"\n": " "}}, regex=True)
-    header, *lines = csv_text(keys).removeprefix(BOM).encode().split(b"\n")[:-1]
-    names = csv_text(relevance.iloc[:0]).removeprefix(BOM).encode()
-    plain = names.isascii() and all(map(bytes.isascii, lines))
-    with atomic(folder / "relevance.csv") as path, path.open("wb") as file:
-        file.write((b"" if plain else BOM.encode()) + header + b"," + names)
-        for line, row in zip(lines, relevance.to_numpy(), strict=True):
-            file.write(line + cells[np.rint(row * steps).astype(int)].tobytes() + b"\n")
+    table = result.table
+    write_shares(table["recording"], table["start"], result.relevance, folder / "relevance.csv")
 
 
 def write_annotations(folder: Path, result: Result) -> None:
