@@ -271,7 +271,8 @@ class Decoder:
             self.model_for(subject)
         described = extract(study, self.front, device=self.device, **options)
         rows = np.arange(len(study.windows))
-        return self.decide(described, study.windows, rows).of_files(study.recordings)
+        result = self.decide(described, study.windows, rows).of_files(study.recordings)
+        return replace(result, positive=self.training.get("positive"))
 
     def decide(
         self, described: Described, windows: pd.DataFrame, rows: np.ndarray | None = None

@@ -20,6 +20,7 @@ from dci_torch.decoding.frontend import FrontEnd
 from dci_torch.decoding.headset import pin_static, static_channels, with_reference
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
+from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError
 from dci_torch.model_selection.checks import check_run, run_cautions
 from dci_torch.model_selection.devices import find_device
@@ -200,6 +201,7 @@ class Runner:
         return {
             "simulated": study.simulated,
             "label_per_person": subject_labels(study.windows) is not None,
+            "positive": positive_class(study.classes, None, study.windows["label"]),
             "units": unit_facts(study.recordings),
             "acquisition": acquisition_facts(study),
             "fingerprints": fingerprints(train, seen.probes),

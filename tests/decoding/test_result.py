@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dci_torch import Recipe, fit
+from dci_torch import Recipe, Recording, fit
 from dci_torch.decoding.result import Result
 from dci_torch.report.exports import write_relevance
-from tests.simulated import FILE_CAP, changing, recordings
+from tests.simulated import FILE_CAP, changing, raw, recordings
 
 
 @pytest.fixture(scope="module")
@@ -43,3 +43,12 @@ def test_relevance_is_written_for_each_window(result, tmp_path):
     assert list(read) == ["recording", "start", *result.channels]
     assert read["start"].tolist() == result.table["start"].tolist()
     np.testing.assert_allclose(read.iloc[:, 2:], result.relevance, atol=5.1e-4)
+
+
+def test_the_class_that_was_rare_in_training_stays_the_positive_one():
+    own = [
+        Recording.from_mne(raw(state, seconds), state, "s", state)
+        for state, seconds in (("closed", 30), ("open", 70))
+    ]
+    decoder = fit(own, Recipe({"name": "paper", "heads": ["lda"], "k": 3}, "rhythms"))
+    assert decoder.predict(own[0]).detected == "closed"
