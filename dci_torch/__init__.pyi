@@ -12,6 +12,7 @@ from .data.simulation.monitoring import Monitoring as Monitoring
 from .data.source import Span as Span
 from .decoding.decision import Decision as Decision
 from .decoding.decoder import Decoder as Decoder
+from .decoding.events import Events as Events
 from .decoding.headset import Headset as Headset
 from .decoding.quality import check_electrodes as check_electrodes
 from .decoding.recipe import Recipe as Recipe

@@ -22,8 +22,6 @@ STORED_MODEL = (
     "A stored model decided these recordings. The score is a fair test only if they were not among "
     "its training data."
 )
-# A file of these names says nothing about its study, so its folder names it.
-_PLAIN_NAMES = ("manifest", "labels", "data", "study")
 
 
 def caveats(study: Study, corruption: Corruption | None, recentre: bool) -> list[str]:
@@ -47,7 +45,9 @@ def study_name(settings: Settings) -> str:
     path = Path(str(data["root"])).expanduser().absolute()
     if path.is_dir():
         return path.resolve().name
-    return path.parent.name if path.stem.lower() in _PLAIN_NAMES else path.name
+    return (
+        path.parent.name if path.stem.lower() == "manifest" else f"{path.parent.name}/{path.name}"
+    )
 
 
 def say(paragraphs: Iterable[str]) -> None:

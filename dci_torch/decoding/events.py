@@ -26,9 +26,18 @@ _HOUR = 3600 * _RATE
 
 @dataclass(frozen=True)
 class Events:
-    """`table` is the content of `events.csv`, and `relevance` is (n_events, n_channels).
+    """The true and the predicted events of a result.
 
-    `ticks` has each fold's scored time. `quiet_hours` is that of all folds outside true events.
+    Parameters
+    ----------
+    table : DataFrame
+        The content of `events.csv`.
+    relevance : ndarray, shape (n_events, n_channels)
+        The mean over each event's alarming windows.
+    ticks : Series
+        Each fold's scored time, in tenths of a second.
+    quiet_hours : float
+        The scored time outside true events.
     """
 
     table: pd.DataFrame
@@ -37,12 +46,36 @@ class Events:
     quiet_hours: float
 
     def of_kind(self, kind: str, fold: int | None = None) -> pd.DataFrame:
-        """The scored rows of the "true" or the "predicted" events."""
+        """Pick the scored events of one kind.
+
+        Parameters
+        ----------
+        kind : {"true", "predicted"}
+            Which.
+        fold : int, optional
+            Only those that begin in this fold.
+
+        Returns
+        -------
+        DataFrame
+            Rows of `table`.
+        """
         own = self.table[self.table["scored"] & (self.table["kind"] == kind)]
         return own if fold is None else own[own["fold"] == fold]
 
     def scores(self, fold: int | None = None) -> dict[str, float]:
-        """Over all folds, or in one. An event belongs to the fold in which it begins."""
+        """Score the events.
+
+        Parameters
+        ----------
+        fold : int, optional
+            Only those that begin in this fold.
+
+        Returns
+        -------
+        dict of float
+            Under their names in `metrics.json`; NaN where undefined.
+        """
         true, alarms = self.of_kind("true", fold), self.of_kind("predicted", fold)
         hours = (self.ticks.sum() if fold is None else self.ticks.get(fold, 0)) / _HOUR
         return {

@@ -42,7 +42,7 @@ def channel_words(result: Result) -> str:
     best = listing(best_channels(channel_merit(result)[1]))
     if result.importance is None:
         return f"Most relevant channels: {best}." if best else ""
-    return f"Most important channels: {best}." if best else "No channel tells much by itself."
+    return f"Most important channels: {best}." if best else "No channel stands out."
 
 
 def channel_sections(result: Result, positions: np.ndarray | None) -> list[Section]:
@@ -108,7 +108,7 @@ def subset_section(result: Result, saved: Sequence[str]) -> Section:
     table = pd.DataFrame({"chosen for": list(rows), "channels": map(" ".join, rows.values())})
     counts = listing((f"{c} ({sum(c in own for own in result.subsets)})" for c in saved), 64)
     about = (
-        "The score is that of each fold's own choice, made in its training windows alone. So many "
-        f"of the {len(result.subsets)} folds chose the saved model's channels: {counts}."
+        "The score is that of each fold's own choice, made in its training windows alone. Each "
+        f"saved channel, with the number of folds that chose it too: {counts}."
     )
     return Section("Selected channels", [about], table)

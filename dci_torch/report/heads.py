@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_hex, to_rgba
 from matplotlib.figure import Figure
 
 from dci_torch.data.channels import locate
@@ -42,8 +42,10 @@ def flat_layout(positions: np.ndarray) -> tuple[np.ndarray, float]:
 
 def leaders(values: pd.Series, top: float) -> list[str]:
     """The few channels with the highest values, unless they are pale on a scale up to `top`."""
-    best = np.argsort(-values.to_numpy(), kind="stable")[:_LEADERS]
-    return [values.index[index] for index in best if values.iloc[index] > top / 3]
+    order = np.argsort(-values.to_numpy(), kind="stable")
+    # Channels that tie with the first one left out do not lead.
+    least = max([top / 3, *values.to_numpy()[order[_LEADERS:]]])
+    return [values.index[index] for index in order[:_LEADERS] if values.iloc[index] > least]
 
 
 def bad_shares(electrodes: Electrodes, recordings: Collection[str] = ()) -> pd.Series:
@@ -150,7 +152,8 @@ def plot_heads(values: pd.DataFrame, cap: Cap, label: str, top: float) -> Figure
     height = title + (2.2 * radius if cap.layout else cap.bars_height + 0.1)
     # Where all channels are high, a scale from 0 would paint them alike. Bars do start there.
     low = max(0, min(values.min(axis=None), top - LEAST_RANGE)) if cap.layout else 0
-    keys = [Key(f"{label}, {round(low, 2):g} to {round(top, 2):g}")] * bool(label) + cap.keys()
+    keys = [Key(f"{label}, {round(low, 2):g} to {round(top, 2):g}")]
+    keys = (keys if label else [Key("sound", to_hex(SHADES(0)))]) + cap.keys()
     sheet = Sheet(across * width, math.ceil(len(values) / across) * height, keys)
     for index, (name, row) in enumerate(values.iterrows()):
         left, upper = index % across * width, index // across * height

@@ -25,10 +25,28 @@ _PNG_DPI, _SCREEN_DPI, _WIDE_DPI = 160, 100, 128
 
 @dataclass(frozen=True)
 class Section:
-    """All text is plain, and is escaped. `name` names the files of the table and the figures.
+    """A part of a report. All text is plain, and is escaped.
 
-    `percent` lists the table's columns that hold fractions. `folded` are further sections that
-    open on a click.
+    Parameters
+    ----------
+    title : str
+        Its heading.
+    text : sequence of str
+        Paragraphs.
+    table : DataFrame, optional
+        A table, which follows the figures.
+    percent : sequence of str
+        The table's columns that hold fractions.
+    figures : mapping of str to Figure
+        By the names of their files.
+    name : str, optional
+        With it, the table is written as `name.csv` too.
+    code : str
+        Text that is shown as it is typed.
+    folded : iterable of Section
+        Further sections, which open on a click.
+    is_open : bool
+        Whether this one is open at first, if it is among another's `folded`.
     """
 
     title: str
@@ -42,7 +60,12 @@ class Section:
     is_open: bool = False
 
     def shown(self) -> pd.DataFrame:
-        """The table as people read it."""
+        """Spell the table as people read it.
+
+        Returns
+        -------
+        DataFrame of str
+        """
         assert self.table is not None
 
         def cell(value: object, column: object) -> str:
@@ -62,7 +85,21 @@ def explained(*text: str) -> Section:
 
 @dataclass(frozen=True)
 class Opening:
-    """The first screen. `facts` stand under the title, and `answers` after the score."""
+    """What the first screen of a report says.
+
+    Parameters
+    ----------
+    title, facts : str
+        The study's name, and a line under it.
+    warnings : sequence of str
+        They stand before the score.
+    score : Headline, optional
+        Its `name`, `value`, `interval` and `chance`.
+    head : Figure, optional
+        The picture beside it.
+    answers : sequence of str
+        Paragraphs after it.
+    """
 
     title: str
     facts: str = ""

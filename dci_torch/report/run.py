@@ -74,14 +74,18 @@ def write_report(
     folder, positions = Path(folder), study.positions if study else None
     _write_tables(folder, result)
     score = headline(result) if result.metrics else None
-    channels = subset_words(result, headset) if headset else channel_words(result)
+    answers = [*verdict(result, score), " ".join(notes)]
+    if headset:
+        answers.insert(0, subset_words(result, headset))
+    else:
+        answers.append(channel_words(result))
     opening = Opening(
         title,
         _facts(result),
         cautions,
         score,
         plot_overview(result, positions, headset),
-        [*verdict(result, score), " ".join(notes), channels, result.electrodes.in_words()],
+        [*filter(None, answers), result.electrodes.in_words()],
     )
     body = [
         *more,

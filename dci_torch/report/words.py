@@ -136,8 +136,8 @@ def event_words(events: Events, name: str) -> str:
     hours, false = scores["event_hours"], int((~alarms["matched"]).sum())
     unscored = int((events.table["kind"] == "predicted").sum()) - len(alarms)
     if not hours:
-        return f"Events of {name} predicted: {unscored}."
-    said = f"Events of {name}: {true['matched'].sum()} of {len(true)} found"
+        return f"Predicted: {counted(unscored, 'event')} of the class {name}."
+    said = f"{true['matched'].sum()} of {counted(len(true), 'event')} found"
     if true["matched"].any():
         delay = scores["event_delay"]
         said += f", on average {abs(delay):.0f} s {'before' if delay < 0 else 'after'} the onset"

@@ -12,6 +12,7 @@ from dci_torch import InputError, Windowing, report
 from dci_torch.data.source import Span
 from dci_torch.decoding.electrodes import Electrodes
 from dci_torch.reasons import Reason
+from dci_torch.report.heads import leaders
 from dci_torch.report.responses import mean_responses
 from dci_torch.report.style import ALARM, SHADES, colours
 from dci_torch.studies.study import Study
@@ -130,3 +131,8 @@ def test_mean_responses_equal_a_plain_average_and_lead_with_the_responding_chann
     np.testing.assert_allclose(means[1, 1:], targets[1:].mean(1), atol=1e-3)
     np.testing.assert_allclose(means[1, 0], targets[0, 1:].mean(0), atol=1e-3)
     assert next(name for name in texts(report.plot_responses(result, study)) if name in CAP) == "P4"
+
+
+def test_channels_that_tie_with_the_rest_do_not_lead():
+    values = pd.Series([0.8, 0.9, 0.8, 0.8, 0.1], list("ABCDE"))
+    assert leaders(values, 1) == ["B"] and leaders(values.drop("D"), 1) == ["B", "A", "C"]

@@ -16,7 +16,7 @@ def test_the_first_screen_has_the_name_the_warning_the_score_and_a_head(tmp_path
     report.write_report(tmp_path, result, cautions=["Mind <this>."], title="Ward 7")
     page = (tmp_path / "report.html").read_text().partition("</style>")[2]
     first = page.partition("<h2>")[0]
-    parts = ("<h1>Ward 7", "Mind &lt;this&gt;", "balanced accuracy", "<img", "1 of 2 found")
+    parts = ("<h1>Ward 7", "Mind &lt;this&gt;", "balanced accuracy", "<img", "1 of 2 events found")
     assert (places := [first.index(part) for part in parts]) == sorted(places)
     assert "kappa" not in first and page.index("<summary>All scores") < page.index("kappa")
     assert not re.search(r"\w=", re.sub(r"<[^>]*>", "", first))  # no option is named there
@@ -36,7 +36,7 @@ def test_a_run_that_decides_nothing_is_still_reported(tmp_path):
 def test_a_study_is_named_by_its_file_or_folder(tmp_path):
     roots = (tmp_path, "ward/manifest.csv", "ward/night.edf", None)
     names = [study_name({"data": {"name": "eegmat", "root": root}}) for root in roots]
-    assert names == [tmp_path.name, "ward", "night.edf", "eegmat"]
+    assert names == [tmp_path.name, "ward", "ward/night.edf", "eegmat"]
 
 
 def test_the_terminal_wraps_words_and_keeps_paths_whole(monkeypatch):

@@ -59,7 +59,7 @@ def test_missing_a_rare_class_is_never_called_accurate():
     words = said(monitored(7200, [(100, 120), (4000, 4020)], []))
     assert words.startswith("The balanced accuracy is 50.0%") and "99." not in words
     assert (
-        "0 of 2 found. 0 false alarms in 2.0 hours: 0.00 an hour (95% interval 0.00 to 1.84)"
+        "0 of 2 events found. 0 false alarms in 2.0 hours: 0.00 an hour (95% interval 0.00 to 1.84)"
         in words
     )
 
@@ -75,7 +75,7 @@ def test_no_rate_is_stated_on_little_background():
 
 def test_unequal_trials_get_their_auc():
     result = replace(result_of("aaaaaabb", [0, 0, 0, 0, 0, 0.9, 0.8, 1]), trials=True)
-    assert "For b the AUC is 0.917" in said(result) and "Events" not in said(result)
+    assert "For b the AUC is 0.917" in said(result) and "event" not in said(result)
 
 
 def test_a_study_of_patients_says_how_many_of_each_group_are_miscalled():
