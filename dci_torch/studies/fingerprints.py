@@ -9,6 +9,7 @@ import pandas as pd
 from dci_torch.data.recording import Recording
 from dci_torch.data.simulation.alertness import Simulation
 from dci_torch.storage import digest
+from dci_torch.studies.excerpts import read_excerpts
 from dci_torch.studies.windows import runs_within
 
 _PROBE_SAMPLES = 64
@@ -29,14 +30,12 @@ def probe(recording: Recording, channels: Sequence[str]) -> list[str]:
     if recording.identity and is_simulated(recording):
         return [digest(*recording.identity[:2])[:12]]
     rows = [recording.channels.index(name) for name in channels if name in recording.channels]
-    hashes, first = [], round(recording.sfreq)
-    while first + _PROBE_SAMPLES <= recording.n_times:
-        samples = recording.read(first, first + _PROBE_SAMPLES)[rows]
-        rises = samples[:, 1:] > samples[:, :-1]
-        if rises.any():  # all flat stretches look alike
-            hashes.append(digest(rises)[:12])
-        first *= 2
-    return hashes
+    second = round(recording.sfreq)
+    firsts = second * 2 ** np.arange((recording.n_times // second).bit_length())
+    firsts = firsts[firsts + _PROBE_SAMPLES <= recording.n_times]
+    samples = read_excerpts(recording, firsts, _PROBE_SAMPLES)[:, rows]
+    # All flat stretches look alike.
+    return [digest(rises)[:12] for rises in samples[..., 1:] > samples[..., :-1] if rises.any()]
 
 
 def fingerprints(windows: pd.DataFrame, probes: Sequence[list[str]]) -> list[Fingerprint]:
@@ -44,13 +43,10 @@ def fingerprints(windows: pd.DataFrame, probes: Sequence[list[str]]) -> list[Fin
     spans = windows.groupby(runs_within(windows)).agg(
         {"source": "first", "recording": "first", "start": "min", "stop": "max"}
     )
+    names, times = spans["recording"].to_numpy(), spans[["start", "stop"]].to_numpy()
     return [
-        {
-            "recording": name,
-            "probes": probes[source],
-            "spans": own[["start", "stop"]].to_numpy().tolist(),
-        }
-        for (source, name), own in spans.groupby(["source", "recording"])
+        {"recording": names[own[0]], "probes": probes[source], "spans": times[own].tolist()}
+        for source, own in spans.groupby("source").indices.items()
     ]
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import periodogram
 
 from dci_torch.data.recording import Recording
+from dci_torch.studies.excerpts import read_excerpts
 
 _SEGMENTS, _SEGMENT_SECONDS = 5, 8.0
 # A filter shows as a steep fall to one of these frequencies, from a band nearer the middle. Alpha
@@ -36,11 +36,12 @@ class Spectrum(NamedTuple):
         size = min(round(seconds * recording.sfreq), recording.n_times)
         spread = np.unique(((np.arange(_SEGMENTS) + 0.5) * len(windows) / _SEGMENTS).astype(int))
         firsts = windows["first"].to_numpy()[spread].clip(max=recording.n_times - size)
-        segments = np.stack([_filled(recording.read(first, first + size)) for first in firsts])
+        segments = np.stack([_filled(own) for own in read_excerpts(recording, firsts, size)])
         segments = np.concatenate([segments, segments.mean(1, keepdims=True)], axis=1)
-        hertz, power = periodogram(segments, recording.sfreq, "hann", detrend="linear")
-        decibels = 10 * np.log10(np.median(power, axis=0) + _FLOOR)
-        return cls(hertz, decibels[:-1], decibels[-1])
+        power = np.sort(_periodogram(segments, recording.sfreq), axis=0)
+        median = (power[(len(power) - 1) // 2] + power[len(power) // 2]) / 2
+        decibels = 10 * np.log10(median + _FLOOR)
+        return cls(np.fft.rfftfreq(size, 1 / recording.sfreq), decibels[:-1], decibels[-1])
 
     def level(self, low: float, high: float) -> float:
         """The typical power within a band; NaN if it has no bin, or reaches beyond Nyquist."""
@@ -92,6 +93,20 @@ class Spectrum(NamedTuple):
 
     def _around(self, hertz: float) -> float:
         return self.level(hertz * (1 - _BAND_SHARE), hertz * (1 + _BAND_SHARE))
+
+
+def _periodogram(segments: np.ndarray, sfreq: float) -> np.ndarray:
+    """segments: (..., n_times) -> (..., n_bins) densities, detrended and under a Hann window.
+
+    SciPy's takes several times as long, and its import delays every program's start.
+    """
+    n_times = segments.shape[-1]
+    lines = np.linalg.qr(np.vander(np.arange(n_times), 2))[0]
+    window = np.hanning(n_times + 1)[:-1]
+    spectrum = np.fft.rfft((segments - segments @ lines @ lines.T) * window)
+    power = (spectrum.real**2 + spectrum.imag**2) / (sfreq * window @ window)
+    power[..., 1 : (n_times + 1) // 2] *= 2  # for the negative frequencies
+    return power
 
 
 def _filled(samples: np.ndarray) -> np.ndarray:
