@@ -4,6 +4,7 @@
 its name; and it hashes the source of the cached function, but not of what that calls.
 """
 
+import json
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -51,6 +52,15 @@ class Memory:
         if self:
             part.load_state_dict(found)
         return part
+
+    def remember(self, inputs: object, compute: Callable[[], Any]) -> Any:
+        """What `compute` gives, as JSON gives it back. It may depend only on `inputs`."""
+
+        def as_bytes() -> Tensors:
+            text = bytearray(json.dumps(compute()), "ascii")
+            return {"json": torch.frombuffer(text, dtype=torch.uint8)}
+
+        return json.loads(self._recall(json.dumps, (inputs,), as_bytes)["json"].numpy().tobytes())
 
     def _recall(self, function: Any, args: tuple[Any, ...], run: Callable[[], Tensors]) -> Tensors:
         if self.folder is None:

@@ -22,7 +22,7 @@ from dci_torch.report.page import Opening, Section, write_page
 from dci_torch.report.protocol import PROVES, chance_note, protocol_notes
 from dci_torch.report.sections import data_section
 from dci_torch.storage import write_text
-from dci_torch.studies.splits import Split
+from dci_torch.studies.splits import Split, trainable
 from dci_torch.studies.study import Study
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ def _train(
     study, corruption = runner.study, make_corruption(settings)
     runner.memory = cache_folder(settings, "models") if settings["reuse"] else None
     lightning = quick_import("training.module")
-    result, decoder = lightning.train(runner, recipe, split, corruption, folder)
+    result, decoder = lightning.run_trainer(runner, recipe, split, corruption, folder)
     result = replace(
         result,
         positive=positive_class(study.classes, settings["positive"], study.windows["label"]),
@@ -123,6 +123,12 @@ def _experiment_title(settings: Settings) -> str:
 
 def _notes(study: Study, recipe: Recipe, split: Split, corruption: Corruption | None) -> list[str]:
     notes = protocol_notes(study, split) + caveats(study, corruption, recipe.recentre)
+    largest = study.windows["label"][trainable(study.windows)].value_counts().max()
+    if largest > (bound := recipe.windows_per_class or largest):
+        notes.append(
+            f"A class with more than {bound} training windows is fitted on a sample of about that "
+            "many (windows_per_class). Every test window is scored."
+        )
     if recipe.calibration:
         notes.append(
             f"Each person's first {recipe.calibration.seconds:g} s of each state adapt the model "

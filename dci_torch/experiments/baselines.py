@@ -27,7 +27,7 @@ def mean_of_draws(draws: Sequence[Outcome]) -> Outcome:
     return draws[0] | table.mean().to_dict() | {"subjects": subjects}
 
 
-def verdicts(gains: Sequence[float], p_values: Sequence[float]) -> list[str]:
+def significant_gains(gains: Sequence[float], p_values: Sequence[float]) -> list[str]:
     """Whether each method beats a rival, from its mean gain and its uncorrected p-value."""
 
     def verdict(gain: float, p: float, corrected: float) -> str:

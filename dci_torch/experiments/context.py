@@ -1,10 +1,9 @@
 """What experiments share: the same folds for all methods, and progress that outlasts a kill."""
 
-import json
 import logging
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,10 +17,10 @@ from dci_torch.data.simulation.recorded import recorded_failures
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError, Spec, split_spec
-from dci_torch.memory import code_version
+from dci_torch.memory import Memory
 from dci_torch.model_selection.runner import Runner
 from dci_torch.models.base import ChannelClassifier
-from dci_torch.storage import digest, write_text
+from dci_torch.storage import digest
 from dci_torch.studies.splits import Split
 
 log = logging.getLogger(__name__)
@@ -87,18 +86,12 @@ class Context:
             part for r in study.recordings for part in r.identity or (r.read(0, r.n_times),)
         ]
         about = (study.windows.to_csv(), study.channels, study.sfreq, study.positions)
-        return digest(code_version(), *about, *identities)
+        return digest(*about, *identities)
 
     def remember(self, title: str, inputs: object, measure: Callable[[], Any]) -> Any:
         """What `measure` gives, as JSON; from an interrupted run, if that got so far."""
-        path = self.folder / f"{digest(self._data_key, title, inputs)[:32]}.json"
-        with suppress(OSError, ValueError):
-            found = json.loads(path.read_text())
-            log.info("%s: already done", title)
-            return found
         log.info("%s", title)
-        write_text(path, text := json.dumps(measure()))
-        return json.loads(text)
+        return Memory(self.folder).remember((self._data_key, title, repr(inputs)), measure)
 
     def run(
         self,

@@ -23,8 +23,8 @@ from dci_torch.experiments.baselines import (
     SIGNIFICANCE,
     mean_of_draws,
     oracle,
+    significant_gains,
     swarm_front,
-    verdicts,
 )
 from dci_torch.experiments.context import Context, Outcome, check_list
 from dci_torch.experiments.statistics import holm, paired_p, stability
@@ -256,7 +256,7 @@ def _comparison(found: dict[str, Outcome]) -> pd.DataFrame:
         gains, p = zip(*(_against(own, found[rival]) for own in found.values()), strict=True)
         table[f"p against {rival}"] = holm(p)
         if rival == "random":
-            table["gain over random"], table["beats random"] = gains, verdicts(gains, p)
+            table["gain over random"], table["beats random"] = gains, significant_gains(gains, p)
     return table.sort_values("accuracy", ascending=False, kind="stable")
 
 

@@ -60,7 +60,7 @@ class DecoderModule(pl.LightningModule):
         entries.update(checkpoint.contents(**vars(self.decoder)))
 
 
-def train(
+def run_trainer(
     runner: Runner, recipe: Recipe, split: Split, corruption: Corruption | None, folder: Path
 ) -> tuple[Result, Decoder]:
     """Cross-validate and fit under one Trainer, which writes `logs/` and `model.ckpt`."""

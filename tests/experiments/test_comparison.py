@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from dci_torch import Recipe, Recording
-from dci_torch.experiments.baselines import mean_of_draws, oracle, verdicts
+from dci_torch.experiments.baselines import mean_of_draws, oracle, significant_gains
 from dci_torch.experiments.context import Context
 from dci_torch.experiments.selectors import Selectors
 from dci_torch.model_selection.runner import Runner
@@ -88,7 +88,7 @@ def test_the_oracle_is_right_where_any_group_is(per_subject, tmp_path):
 
 
 def test_verdicts_need_a_gain_that_survives_the_correction():
-    found = verdicts([0.1, 0.1, 0.1, -0.1, np.nan], [0.001, 0.04, 0.3, 0.001, np.nan])
+    found = significant_gains([0.1, 0.1, 0.1, -0.1, np.nan], [0.001, 0.04, 0.3, 0.001, np.nan])
     assert found == ["yes", "perhaps", "no", "no", "–"]
 
 

@@ -9,7 +9,7 @@ import pytest
 from dci_torch import Decoder, Recipe, Split, cross_validate, fit
 from dci_torch.model_selection import runner as loop
 from dci_torch.studies.study import Study
-from dci_torch.training.module import train
+from dci_torch.training.module import run_trainer
 from tests.conftest import ROOT
 from tests.simulated import recordings
 
@@ -37,7 +37,7 @@ def test_an_interrupt_stays_an_interrupt(call, monkeypatch):
 
 def test_lightning_gives_what_the_plain_loop_gives(tmp_path):
     own, split = recordings(2), Split("subjects", 2)
-    result, decoder = train(
+    result, decoder = run_trainer(
         loop.Runner(Study.align(own, QUICK.windows)), QUICK, split, None, tmp_path
     )
     pd.testing.assert_frame_equal(result.table, cross_validate(own, QUICK, split).table)
