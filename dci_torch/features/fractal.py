@@ -135,10 +135,20 @@ def _slopes(counts: Tensor) -> Tensor:
 
 
 def correlation_dimension(signal: Any, delay: int = 1, **options: Any) -> Any:
-    """(..., n_times) -> (...), as an array or a tensor like the input.
+    """Estimate the correlation dimension of Grassberger and Procaccia.
 
-    The options are those of `CorrelationDimension`, whose `estimate` also tells which signals
-    settled. Here an `UnsettledWarning` says if any did not.
+    Parameters
+    ----------
+    signal : array or Tensor, shape (..., n_times)
+    delay : int
+        Samples between the coordinates of the embedding.
+    **options
+        ``theiler``, ``max_dimension`` and ``epsilon``, as `CorrelationDimension` takes them.
+
+    Returns
+    -------
+    array or Tensor, shape (...)
+        An `UnsettledWarning` says if any did not settle as the embedding grew.
     """
     tensor = signal if isinstance(signal, Tensor) else torch.from_numpy(np.array(signal, float))
     tensor = tensor if tensor.is_floating_point() else tensor.float()

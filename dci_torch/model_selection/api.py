@@ -104,7 +104,7 @@ def fit(
     Examples
     --------
     >>> from dci_torch import Monitoring, fit
-    >>> known, new = Monitoring(hours=0.05, n_subjects=2).recordings()
+    >>> *known, new = Monitoring(hours=0.1).recordings()
     >>> decoder = fit(known)
     >>> decoder.classes, len(decoder.predict(new).table)
     (['event', 'rest'], 43)

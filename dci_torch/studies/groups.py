@@ -21,10 +21,30 @@ def make_groups(
     members: Sequence[Sequence[str]] | None = None,
     positions: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return (n_groups, size) channel indices. Each group starts with its own channel.
+    """Give each channel a group of its neighbours.
 
-    `members` names the groups of the `custom` rule. `positions` is (n_channels, 3), with NaN
-    where unknown; by default the names give it.
+    Parameters
+    ----------
+    channels : list of str
+        The names, in any usual spelling.
+    rule : {"grid", "mirrored", "nearest", "single", "custom"}
+        "grid" takes the right, lower and lower-right neighbours, and "mirrored" the opposite ones.
+    size : int
+        The channels in a group. The nearest fill it up.
+    members : list of list of str, optional
+        The groups of the rule "custom".
+    positions : ndarray, shape (n_channels, 3), optional
+        NaN where unknown. By default the names give them.
+
+    Returns
+    -------
+    ndarray of int, shape (n_groups, size)
+        Indices into `channels`. Each group starts with its own channel.
+
+    Examples
+    --------
+    >>> make_groups(["C3", "Cz", "C4"], size=2).tolist()
+    [[0, 1], [1, 2], [2, 1]]
     """
     check_choice("groups", rule, RULES)
     check_count("groups.size", size, most=256)
