@@ -23,6 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 from dci_torch import __version__
 from dci_torch.errors import InputError, listing
 
+_SUBMITIT = re.compile(r"hydra/launcher=(slurm|submitit_\w+)")
 _TEXT_OPTION = re.compile(
     r"(out|checkpoint|positive|data\.root|calibration\.root|corrupt\.table|experiment\.tasks"
     r"|data\.(?:montage|stream|markers|outlet))=(?!['\"]|null$)(.+)"
@@ -82,6 +83,9 @@ def _launch(program: str) -> None:
     sys.argv[1:] = [_quote_text(argument, sweeping) for argument in _with_data(sys.argv[1:])]
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Lightning would carry on
 
+    if sweeping and any(_SUBMITIT.fullmatch(argument) for argument in sys.argv):
+        os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra shows a traceback for a job that is lost
+
     def job(config: DictConfig) -> None:
         _job(program, config)
 
@@ -89,6 +93,16 @@ def _launch(program: str) -> None:
         hydra.main(str(config_folder()), program, version_base="1.3")(job)()
     except KeyboardInterrupt:
         sys.exit("Interrupted.")
+    except HydraException as error:
+        sys.exit(str(error))
+    except RuntimeError as error:
+        if not type(error).__module__.startswith("submitit"):
+            raise
+        sys.exit(
+            f"Error: {str(error).splitlines()[0]} It was killed or ran out of time; its log is in "
+            "the folder .submitit under out. The other jobs go on, and the cache keeps what is "
+            "done. Run the same command again with overwrite=true."
+        )
 
 
 def _with_data(arguments: list[str]) -> list[str]:
