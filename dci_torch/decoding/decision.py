@@ -45,6 +45,8 @@ class Decision(_Fields):
         Each class's probability.
     reasons : dict of str to str
         Why each distrusted channel is so, such as "flat" or "noisy".
+    hum : tuple of str
+        The channels with far more mains hum than the rest. A model may trust them all the same.
     relevance : dict of str to float
         From 0 to 1, how strongly each channel itself shows the state.
     relevant : tuple of str
@@ -62,6 +64,7 @@ class Decision(_Fields):
 
     probabilities: Mapping[str, float] = MappingProxyType({})
     reasons: Mapping[str, str] = MappingProxyType({})
+    hum: tuple[str, ...] = ()
     relevance: Mapping[str, float] = MappingProxyType({})
     relevant: tuple[str, ...] = ()
     best: str = ""
@@ -92,7 +95,7 @@ def decisions_of(
     """spans: (n_windows, 2) starts and stops in seconds. `classes` name `why.proba`'s columns."""
     found = channel_arrays(why, described)
     chosen, distrusted, relevance = found["chosen"], found["distrusted"], found["relevance_values"]
-    names = np.array(front.channels)
+    names, hum = np.array(front.channels), described["hum"].cpu().numpy()
     leaders = [*(front.channels[group[0]] for group in front.groups), ""]
     for row, relevant in enumerate(most_relevant(relevance)):
         yield Decision(
@@ -103,6 +106,7 @@ def decisions_of(
             tuple(names[distrusted[row]].tolist()),
             probabilities=dict(zip(classes, why.proba[row].tolist(), strict=True)),
             reasons=reasons_in_words(found["reasons"][row], front.channels),
+            hum=tuple(names[hum[row]].tolist()),
             relevance=dict(zip(front.channels, relevance[row].tolist(), strict=True)),
             relevant=tuple(names[relevant].tolist()),
             best="" if why.group is None else leaders[why.group[row]],

@@ -34,16 +34,14 @@ def read_result(path: Path, decoder: Decoder, study: Study) -> Result:
         confidence=lambda record: record["confidence"],
         channels=lambda record: np.isin(front.channels, record["channels"]),
         distrusted=lambda record: np.isin(front.channels, record["distrusted"]),
+        hum=lambda record: np.isin(front.channels, record["hum"]),
         group=lambda record: groups.get(record["best"], -1),
         reasons=lambda record: _reasons(record, front.channels),
         relevance=lambda record: np.array([record["relevance"][n] for n in front.channels], "f"),
     )
     windows = pd.DataFrame({"first": found.pop("first")})
     windows = windows.merge(study.windows.drop_duplicates("first"), how="left")
-    described = {
-        "dead": torch.tensor(found["distrusted"]),
-        "reasons": torch.tensor(found["reasons"]),
-    }
+    described = {"reasons": torch.tensor(found["reasons"]), "hum": torch.tensor(found.pop("hum"))}
     result = Result.of(windows, Explanation(**found), described, front, classes)
     return result.of_files(study.recordings)
 

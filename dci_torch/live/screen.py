@@ -13,6 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from dci_torch.data.channels import grid_cell, is_standard_cap
+from dci_torch.reasons import Reason
 
 Record = Mapping[str, Any]
 # ANSI codes. While the screen is in use, the cursor is hidden and long lines are cut.
@@ -44,7 +45,8 @@ class Screen(logging.Handler):
         print(_LEAVE, end="", file=self._out, flush=True)
 
     def show(self, record: Record) -> None:
-        self._record = record
+        hum = dict.fromkeys(record.get("hum", ()), Reason.HUM.words)
+        self._record = {**record, "reasons": {**record["reasons"], **hum}}
         self._draw()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -128,7 +130,7 @@ def _electrodes(record: Record, count: int, width: int) -> list[str]:
     names = defaultdict(list)
     for name, reason in record["reasons"].items():
         names[reason].append(name)
-    lines = [f"{count - len(record['reasons'])} of {count} electrodes are trusted."]
+    lines = [f"{count - len(record['reasons'])} of {count} electrodes are good."]
     for reason, own in sorted(names.items()):
         lines += _wrap(f"! {reason}: {' '.join(own)}", width)
     return lines

@@ -100,7 +100,10 @@ def assert_as_in_a_file(decoder, samples, annotations=None, **options):
 
 @pytest.mark.parametrize("unit", ["-6", None])
 def test_a_run_writes_what_a_file_gives(live, decoder, unit, tmp_path):
-    text = live(decoder, sent(samples := failing()), "data.seconds=50", unit=unit)
+    samples = failing()
+    samples[-1] += 1e-3 * np.sin(2 * np.pi * 50 * np.arange(60 * SECOND) / FILE_SFREQ)
+    text = live(decoder, sent(samples), "data.seconds=50", unit=unit)
+    assert records(text)[0]["hum"] == ["O2"]
     table = assert_as_in_a_file(decoder, samples[:, : 50 * SECOND])
     assert [record["state"] for record in records(text)] == table["predicted"].tolist()
     assert records(text) == records((tmp_path / "out/decisions.jsonl").read_text())

@@ -14,6 +14,7 @@ DECISION = Decision(
     *(0, 5, "closed", 0.75, ("O1",), ("C3", "T8")),
     probabilities={"closed": 0.75, "open": 0.25},
     reasons={"C3": "noisy", "T8": "flat"},
+    hum=("Fz",),
     relevant=("O1",),
 )
 
@@ -31,9 +32,10 @@ def test_the_screen_shows_the_state_and_the_cap_from_above(monkeypatch):
         "State: closed Relevant (*): O1",
         "closed ##################...... 75%",
         "open ######.................. 25%",
-        *("Fp1 Fp2", "F7 F3 Fz F4 F8", "T7 !C3 Cz C4 !T8", "P7 P3 Pz P4 P8", "*O1 O2"),
-        "17 of 19 electrodes are trusted.",
+        *("Fp1 Fp2", "F7 F3 !Fz F4 F8", "T7 !C3 Cz C4 !T8", "P7 P3 Pz P4 P8", "*O1 O2"),
+        "16 of 19 electrodes are good.",
         "! flat: T8",
+        "! hum: Fz",
         "! noisy: C3",
     ]
 
