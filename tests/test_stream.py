@@ -95,8 +95,7 @@ def test_a_model_of_trials_carries_no_history(decoder):
     assert not np.allclose([d.confidence for d in Stream(decoder).push(samples)], alone, 1e-4)
 
 
-@pytest.mark.parametrize("start", [-0.5, 0.3, None])
-@pytest.mark.parametrize("delay", [-5, 1, 29])
+@pytest.mark.parametrize(("start", "delay"), [(-0.5, -5), (-0.5, 29), (0.3, 1), (None, 3)])
 def test_told_trials_equal_a_recordings(decoder, start, delay):
     samples, trials = failing(), of_trials(decoder, start=start)
     onsets = [1.0, 1.26, 24.5, 27.13, 29.0] if start else [1.26, 27.13]

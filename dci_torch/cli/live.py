@@ -23,6 +23,7 @@ from dci_torch.data.selection import spell_classes_as
 from dci_torch.data.source import Span
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.errors import InputError
+from dci_torch.live.checks import header_warnings, signal_warnings
 from dci_torch.live.journal import JOURNAL, read_electrodes, read_result
 from dci_torch.live.monitor import Monitor, Record
 from dci_torch.live.screen import Screen
@@ -101,7 +102,7 @@ def _describe(study: Study, decoder: Decoder | None) -> list[str]:
     lines += [(title, summary[title]) for title in ("Channels kept", "Left out")]
     for title, found in [*lines, *(("Note", note) for note in _without_samples(study).notes())]:
         log.info("%-15s %s", title, found)
-    warnings = decoder.cautions(study) if decoder else []
+    warnings = header_warnings(decoder, study) if decoder else []
     for warning in warnings:
         log.warning("Warning: %s", warning)
     return warnings
@@ -160,6 +161,7 @@ def _report(
         front, recordings = decoder.front, spell_classes_as([monitor.recording], decoder.classes)
         study = Study.for_model(recordings, front.channels, front.sfreq, monitor.windows)
         result = read_result(folder / JOURNAL, decoder, study)
+        warnings = list(dict.fromkeys(warnings + signal_warnings(decoder, monitor.excerpt)))
         finish(folder, settings, decoder, result, _without_samples(study), warnings)
     else:
         study = Study.align([monitor.recording], monitor.windows)

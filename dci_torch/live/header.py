@@ -7,6 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from dci_torch.data.acquisition import Acquisition
 from dci_torch.data.recording import Recording
 from dci_torch.data.scalp import standardise
 from dci_torch.data.selection import keep_channels
@@ -73,6 +74,7 @@ class Channels:
             subject_named=False,
             names_in_file={new: old for old, new in eeg.names.items()},
             scale=eeg.scale,
+            acquisition=Acquisition.from_header(source.raw.info, eeg.names),
         )
         (recording,) = keep_channels([whole], options.channels or None)
         rows = [source.raw.ch_names.index(whole.name_in_file(own)) for own in recording.channels]

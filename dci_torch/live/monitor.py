@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from dci_torch.data.buffer import SampleBuffer
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import GAP, Span
 from dci_torch.errors import InputError
+from dci_torch.live.checks import EXCERPT
 from dci_torch.live.clock import Chunk, Stamps
 from dci_torch.live.fitting import CapCheck
 from dci_torch.live.header import Channels
@@ -33,6 +35,7 @@ class Monitor:
         self._sfreq, self.windows = inlet.header.sfreq, stream.windows
         self._stamps = Stamps(self._sfreq, 0)
         self._n_times, self._stalled = 0, False
+        self._latest = SampleBuffer(round(EXCERPT * self._sfreq))
         self._gaps: list[Span] = []
         self._most_behind = self._told_behind = 0.0
 
@@ -61,6 +64,15 @@ class Monitor:
         recording, gaps = self._channels.recording, tuple(self._gaps)
         return replace(recording, n_times=self._n_times, gaps=gaps, labels=tuple(labels))
 
+    @property
+    def excerpt(self) -> Recording | None:
+        """The last seconds with their samples; None if there were too few since a gap."""
+        now, size = self._latest.n_times, self._latest.keep
+        if now < size:
+            return None
+        samples, whole = self._latest.read(now - size, now), self._channels.recording
+        return replace(whole, n_times=size, read=lambda start, stop: samples[:, start:stop])
+
     def warnings(self) -> list[str]:
         found = self._markers.warnings() if self._markers else []
         if gaps := self._gaps:
@@ -77,18 +89,21 @@ class Monitor:
     def _note_gap(self, first: int) -> None:
         self._gaps.append(gap := Span(self._n_times / self._sfreq, first / self._sfreq, GAP))
         log.warning("%.1f s: a gap of %.1f s. The history restarts.", gap[1], gap[1] - gap[0])
-        self._stamps = Stamps(self._sfreq, first)
+        self._stamps, self._latest = Stamps(self._sfreq, first), SampleBuffer(self._latest.keep)
 
     def _decide(self, chunk: Chunk) -> list[Any]:
         if after_gap := chunk.after_gap or chunk.first > self._n_times:
             self._stream.reset()
+        samples = self._channels.in_volts(chunk.values)
         try:
-            decisions: list[Any] = self._stream.push(self._channels.in_volts(chunk.values))
+            decisions: list[Any] = self._stream.push(samples)
         except InputError:  # an amplifier that swings from rail to rail must not end the run
             log.warning("Samples that swing by volts are left out. If all do, check data.unit.")
             return []
         if after_gap:
             self._note_gap(chunk.first)
+        self._latest.append(samples)
+        self._latest.trim()
         self._stamps.extend(chunk.stamps)
         self._n_times = chunk.stop
         for event in self._markers.new_events(self._stamps) if self._markers else ():

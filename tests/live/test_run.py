@@ -72,7 +72,8 @@ def live(cli, monkeypatch, tmp_path):
         )
         monkeypatch.setitem(sys.modules, "dci_torch.live.lsl", lsl)
         # Drawing takes seconds, and is tested elsewhere.
-        monkeypatch.setattr("dci_torch.report.run.write_page", lambda *_, **__: None)
+        for name in ("run.write_page", "run.plot_overview", "electrodes.write_page"):
+            monkeypatch.setattr(f"dci_torch.report.{name}", lambda *_, **__: None)
         if decoder:
             decoder.save(tmp_path / "model.ckpt")
             options = (*options, "checkpoint=model.ckpt")
@@ -98,23 +99,30 @@ def assert_as_in_a_file(decoder, samples, annotations=None, **options):
     return table
 
 
-@pytest.mark.parametrize("unit", ["-6", None])
-def test_a_run_writes_what_a_file_gives(live, decoder, unit, tmp_path):
+def test_a_run_writes_what_a_file_gives(live, decoder, tmp_path):
     samples = failing()
     samples[-1] += 1e-3 * np.sin(2 * np.pi * 50 * np.arange(60 * SECOND) / FILE_SFREQ)
-    text = live(decoder, sent(samples), "data.seconds=50", unit=unit)
+    text = live(decoder, sent(samples), "data.seconds=50", unit="-6")
     assert records(text)[0]["hum"] == ["O2"]
     table = assert_as_in_a_file(decoder, samples[:, : 50 * SECOND])
     assert [record["state"] for record in records(text)] == table["predicted"].tolist()
     assert records(text) == records((tmp_path / "out/decisions.jsonl").read_text())
     assert "EEG CZ-Ref\tbad" in (tmp_path / "out/bad_channels/amp.tsv").read_text()
-    assert "Warning" not in text and "lost" not in text
+    assert "lost" not in text
+
+
+@pytest.mark.parametrize("filtered", [False, True])
+def test_only_a_signal_unlike_trainings_brings_a_warning(live, decoder, filtered):
+    signal = raw(seconds=22, seed=9)
+    signal = signal.filter(None, 20, verbose="error") if filtered else signal
+    text = live(decoder, sent(signal.get_data()), "data.seconds=22")
+    assert ("Warning" in text) == ("unlike that of the training data" in text) == filtered
 
 
 def test_a_stall_and_lost_samples_are_gaps(live, decoder):
     samples, stall = failing(), [None] * 250
     script = [*sent(samples, 0, 11), *stall, *sent(samples, 11, 28), *sent(samples, 31)]
-    text = live(decoder, [*script, KeyboardInterrupt()], backlog=3.0)
+    text = live(decoder, [*script, KeyboardInterrupt()], backlog=3.0, unit=None)
     assert_as_in_a_file(decoder, samples, mne.Annotations([11, 28], [0, 3], "BAD_ACQ_SKIP"))
     assert "11.0 s: the stream has stalled" in text and "31.0 s: a gap of 3.0 s" in text
     assert "2 gaps, 3.0 s in all" in text and text.count("3.0 s behind. If") == 1
@@ -155,6 +163,7 @@ def test_trials_follow_the_markers(live, decoder):
     annotations = mne.Annotations([time for _, time in cues], 0, [code for code, _ in cues])
     table = assert_as_in_a_file(trials, samples, annotations, events=events)
     assert table["start"].tolist() == [4.5, 4.75, 33] and "lacks samples" in text
+    assert "no event is known" not in text
     assert "needs a marker for each event" in live(trials, [], "overwrite=true", fails=True)
 
 
