@@ -20,6 +20,8 @@ hydra:
         ${program:evaluate} checkpoint=DIR data.root=night.edf out=DIR2
       Score the model on a labelled study:
         ${program:evaluate} checkpoint=DIR data.root=manifest.csv out=DIR2
+      Decide an LSL stream live; without checkpoint, check its electrodes:
+        ${program:evaluate} checkpoint=DIR data=lsl
 
       The usual settings:
         calibration.root=FILE   short labelled recordings that adapt it to a person
