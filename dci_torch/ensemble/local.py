@@ -2,7 +2,7 @@
 
 It is multiple-instance learning, as in seizure detectors. A window is a bag of channels, and shows
 a class if a few of them do. In shapes, `w` counts windows, `n` channels, `b` bands, `k` classes
-and `r` ridges. `powers` are (w, n, 3, b), from `features.geometry.channel_powers`.
+and `r` members. `powers` are (w, n, 2, b), from `features.geometry.channel_powers`.
 """
 
 import torch
@@ -12,10 +12,12 @@ from torch.nn.functional import pad
 from dci_torch.fitted import Fitted
 from dci_torch.linalg import cholesky, cholesky_solve, diagonal
 
-# A faint event needs a weak ridge, and new patients a strong one. The vote weighs both.
-RIDGES = (0.3, 0.005)
-# Each refit keeps so many of the best channels in a class's own windows.
-_REFITS, _KEPT = 2, 2
+# The ridges of two members, on a channel's power and on its excess over the cap. New patients want
+# strong ones, and a faint event a weak one on the power alone. The vote weighs both.
+_RIDGES = ((0.3, 0.3), (0.01, 3.0))
+_RIDGE_OF_POOLED = 0.005
+# Each refit keeps only the best channel of a class's own windows.
+_REFITS = 2
 _POOLED = 3
 _NEWTON_STEPS = 3
 # Beyond these, an excess of log power and a log-odds say no more.
@@ -25,11 +27,11 @@ _OF_USUAL = 0.5
 
 
 def logistic_regression(
-    x: Tensor, truth: Tensor, weights: Tensor, ridge: Tensor, start: Tensor
+    x: Tensor, truth: Tensor, weights: Tensor, ridge: Tensor | float, start: Tensor
 ) -> Tensor:
     """(..., n_features) coefficients, a few Newton steps on from `start`, which has that shape.
 
-    x: (..., n_rows, n_features). truth, weights: (..., n_rows). ridge: (..., 1).
+    x: (..., n_rows, n_features). truth, weights: (..., n_rows). ridge: like `start`.
     """
     for _ in range(_NEWTON_STEPS):
         proba = (x @ start[..., None])[..., 0].sigmoid()
@@ -41,7 +43,7 @@ def logistic_regression(
 
 
 class LocalExpert(Fitted):
-    usual: Tensor  # (n, 3, b) each channel's median in training
+    usual: Tensor  # (n, 2, b) each channel's median in training
     of_channels: Tensor  # (r, k, n_features) coefficients that tell a class from the rest
     of_windows: Tensor  # (r, k, 2k + 1) likewise, for the pooled scores
 
@@ -49,8 +51,9 @@ class LocalExpert(Fitted):
         """targets: (w, k), one-hot. Every class counts the same."""
         self.usual = powers.median(0).values
         x, own = self._instances(powers), targets.T[..., None]
-        ridges = x.new_tensor(RIDGES)[:, None, None]
-        kept = x.new_ones(len(RIDGES), len(own), *x.shape[:2])
+        is_excess = torch.arange(x.shape[-1], device=x.device) > powers.shape[-1]
+        ridges = x.new_tensor(_RIDGES)[:, None, is_excess.long()]
+        kept = x.new_ones(len(ridges), len(own), *x.shape[:2])
         self.of_channels = x.new_zeros(*kept.shape[:2], x.shape[-1])
         for _ in range(1 + _REFITS):
             weights = _balanced((own * kept).flatten(2), (1 - own).expand_as(kept).flatten(2))
@@ -59,12 +62,12 @@ class LocalExpert(Fitted):
                 x.flatten(0, 1), truth, weights, ridges, self.of_channels
             )
             scores = self._scores(x)
-            kept = (scores >= _best(scores, _KEPT)[..., -1:]).float()
+            kept = (scores >= scores.amax(-1, keepdim=True)).float()
         pooled, truth = _pooled(scores), targets.T
         self.of_windows = x.new_zeros(*kept.shape[:2], pooled.shape[-1])
         for _ in range(1 + _REFITS):
             self.of_windows = logistic_regression(
-                pooled, truth, _balanced(truth, 1 - truth), ridges[-1], self.of_windows
+                pooled, truth, _balanced(truth, 1 - truth), _RIDGE_OF_POOLED, self.of_windows
             )
         return self
 
@@ -75,18 +78,19 @@ class LocalExpert(Fitted):
         return odds.clamp(-_LARGEST_SCORE, _LARGEST_SCORE)
 
     def channel_scores(self, powers: Tensor) -> Tensor:
-        """(w, n, k): how strongly each channel shows each class, under the strongest ridge."""
-        coefficients, n_bands = self.of_channels[0].T, powers.shape[-1]
-        usual = (self.usual[:, 0] - self.usual[:, 0].mean(0)) @ coefficients[:n_bands]
-        return self._instances(powers) @ coefficients + _OF_USUAL * usual
+        """(r, w, n, k): how strongly each channel shows each class."""
+        usual = self.usual - self.usual.mean(0)
+        instances = self._instances(powers)
+        instances[..., 1 : 1 + powers.shape[-1]] += _OF_USUAL * usual[:, 0]
+        return self._scores(instances).permute(0, 2, 3, 1)
 
     def _instances(self, powers: Tensor) -> Tensor:
-        """(w, n, n_features): power over the usual, and what of it stands out from the cap."""
+        """(w, n, 1 + 3b): 1, the power over the usual, and what of it stands out from the cap."""
         raised = powers - self.usual
         above = raised - raised.median(1, keepdim=True).values
         # Squared, an excess in any one band counts, which a sum over bands would dilute.
-        excess = above[:, :, :2].clamp(0, _LARGEST_EXCESS).square().flatten(2)
-        return pad(torch.cat([raised[:, :, 0], above[:, :, 2], excess], -1), (0, 1), value=1)
+        excess = above.clamp(0, _LARGEST_EXCESS).square().flatten(2)
+        return pad(torch.cat([raised[:, :, 0], excess], -1), (1, 0), value=1)
 
     def _scores(self, instances: Tensor) -> Tensor:
         """instances: (w, n, n_features) -> (r, k, w, n)."""
@@ -98,12 +102,8 @@ def _balanced(own: Tensor, rest: Tensor) -> Tensor:
     return own / own.sum(-1, True).clamp(min=1) + rest / rest.sum(-1, True).clamp(min=1)
 
 
-def _best(scores: Tensor, count: int) -> Tensor:
-    """scores: (..., n) -> (..., ≤ count), the highest first."""
-    return scores.topk(min(count, scores.shape[-1])).values
-
-
 def _pooled(scores: Tensor) -> Tensor:
     """(r, 1, w, 2k + 1): the best channels' mean, that of all, and 1. scores: (r, k, w, n)."""
-    means = torch.cat([_best(scores, _POOLED).mean(-1), scores.mean(-1)], 1)
+    best = scores.topk(min(_POOLED, scores.shape[-1])).values
+    means = torch.cat([best.mean(-1), scores.mean(-1)], 1)
     return pad(means.mT, (0, 1), value=1)[:, None]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
+from torch.nn.functional import one_hot
 
 from dci_torch.ensemble.examples import HeldOut
 from dci_torch.ensemble.history import History
@@ -11,12 +12,13 @@ from dci_torch.fitted import Fitted
 
 # Scores of unit spread are multiplied by this to give shares: a typical window is then 92% sure.
 _DECISIVENESS = 1.2
-# An expert that errs half as often gets 2 ** `_MERIT` times the weight.
+# A member's weight falls with its errors, and with this power of the pairs that it ranks wrongly.
 _MERIT = 3
 # So many imagined errors keep a few held-out windows from deciding the weights alone.
 _DOUBT = 3
-# With this share of smoothing's usual lead, one clear window overturns all earlier ones.
-_AGILE = 0.25
+# Shares of smoothing's usual lead: with a quarter, one clear window overturns all earlier ones.
+# Each is taken if it makes the errors fewer by its handicap.
+_INERTIAS, _HANDICAPS = (1, 0.25, 0), (1, 1.2, 1.25)
 # A group's other channels get this share of its own channel's relevance.
 _OF_A_NEIGHBOUR = 0.75
 
@@ -53,6 +55,17 @@ def spread_over_channels(values: Tensor, members: Tensor, leaders: Tensor | None
     return best
 
 
+def auc(scores: Tensor, truth: Tensor) -> Tensor:
+    """(n_members,) mean AUC of each class against the rest. scores: as `SoftVote` takes them."""
+    margins = (scores - scores.mean(-1, keepdim=True)).permute(1, 2, 0).contiguous()
+    ordered = margins.sort().values
+    below, upto = (torch.searchsorted(ordered, margins, right=right) for right in (False, True))
+    own = one_hot(truth, scores.shape[-1]).T
+    pairs = own.sum(1) * (1 - own).sum(1)
+    lead = (((below + upto - len(truth)) * own).sum(-1) / pairs.clamp(min=1)).mean(1)
+    return (1 + lead) / 2
+
+
 class SoftVote(Fitted):
     """Joins (n_windows, n_members, n_classes) scores into shares of one vote."""
 
@@ -69,7 +82,9 @@ class SoftVote(Fitted):
         scores = scores - self.offset
         self.spread = (shares @ scores.var(-1, correction=0)).sqrt() + 1e-6
         errors = held.balanced @ (scores.argmax(-1) != held.truth[:, None]).float() + _DOUBT
-        self.weights = (scores.new_tensor(priors).log() - _MERIT * errors.log()).softmax(0)
+        misranked = (1 - auc(scores, held.truth)) * held.balanced.sum() + _DOUBT
+        merit = -errors.log() - _MERIT * misranked.log()
+        self.weights = (scores.new_tensor(priors).log() + merit).softmax(0)
         return self
 
     def forward(self, scores: Tensor) -> Tensor:
@@ -88,16 +103,14 @@ class Smoother(Fitted):
         self.length = length
 
     def fit(self, shares: Tensor, held: HeldOut, past: History) -> "Smoother":
-        """Follow changes at once where lag causes most errors, as with brief and clear events.
+        """Follow changes at once where lag causes errors, as with brief events.
 
         `past` begins with a new run, so using it again carries nothing over.
         """
-        steady, agile = (
-            held.balanced
-            @ (past.smooth(shares, self.length, inertia).argmax(1) != held.truth).float()
-            for inertia in (1, _AGILE)
-        )
-        self.inertia = torch.where(2 * agile < steady, _AGILE, 1.0)
+        decisions = [past.smooth(shares, self.length, own).argmax(1) for own in _INERTIAS]
+        errors = (torch.stack(decisions) != held.truth).float() @ held.balanced + _DOUBT
+        best = (errors * errors.new_tensor(_HANDICAPS)).argmin()
+        self.inertia = errors.new_tensor(_INERTIAS).index_select(0, best[None])[0]
         return self
 
     def forward(self, shares: Tensor, past: History) -> Tensor:

@@ -61,15 +61,14 @@ def tangent_vectors(covariances: Tensor, axes: Tensor, shrinkage: float) -> Tens
     return torch.cat([shape.flatten(1), (level - overall) * size**0.5, overall], 1)
 
 
-def channel_powers(covariances: Tensor, sharpening: Tensor) -> Tensor:
-    """(n_windows, n_channels, 3, n_bands) log powers: against the average, as they are, and sharp.
+def channel_powers(covariances: Tensor) -> Tensor:
+    """(n_windows, n_channels, 2, n_bands) log powers: against the average, and as they are.
 
-    covariances: (n_windows, n_bands, n, n). sharpening: (n_bands, n, n), symmetric. Each reference
-    shows some sources best. The average of a small cap would only mirror them, and is left out.
+    covariances: (n_windows, n_bands, n, n). Each reference shows some sources best. The average of
+    a small cap would only mirror them, and is left out.
     """
     own, shared = diagonal(covariances), covariances.mean(-1)
     averaged = own - 2 * shared + shared.mean(-1, keepdim=True)
     averaged = averaged if own.shape[-1] >= _FEWEST_AVERAGED else own
-    sharp = (covariances @ sharpening).mul_(sharpening).sum(-2)
-    powers = torch.stack([averaged, own, sharp], 1).clamp(min=0)
+    powers = torch.stack([averaged, own], 1).clamp(min=0)
     return (powers + _QUIETEST * powers.mean(-1, keepdim=True) + FLOOR).log().permute(0, 3, 1, 2)

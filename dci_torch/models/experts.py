@@ -30,8 +30,8 @@ EXPERTS = {
     "local": [0.5, 0.5],
     "evoked": [0.5, 0.5],
 }
-# Likewise for relevance: of the local expert, and of each channel's own classifier.
-_FOR_RELEVANCE = (8.0, 1.0)
+# Likewise for relevance: of the local expert's members, and of each channel's own classifier.
+_FOR_RELEVANCE = (4.0, 4.0, 1.0)
 # A group counts by its trusted share to this power, so a fifth repaired leaves 40% of its weight.
 _REALITY = 4
 # The local expert has few coefficients, and learns them from so many channels of each class.
@@ -104,7 +104,7 @@ class Experts(Fitted):
             few, targets = vectors.take(rows), examples.targets[rows]
             scores["local"] = tested(self.local.fit(few.powers, targets), vectors.powers, most=most)
             alone = tested(self.alone.fit(few.by_channel, targets), vectors.by_channel, most=most)
-            pooled = torch.stack([scores["local"].mean(1), alone.mean(1)], 1)
+            pooled = torch.cat([scores["local"], alone.mean(1, keepdim=True)], 1)
             merit = SoftVote().fit(pooled, held, _FOR_RELEVANCE).weights
             self.scale.fit(self._channel_scores(few), targets, merit)
         return torch.cat([scores[name] for name in self.names], 1), held, past
@@ -122,9 +122,9 @@ class Experts(Fitted):
         return self.scale(self._channel_scores(vectors), decision)
 
     def _channel_scores(self, vectors: Vectors) -> Tensor:
-        """(2, n_windows, n_channels, n_classes): by one classifier for all, and by its own."""
+        """(n_kinds, n_windows, n_channels, n_classes): by the shared classifiers, and its own."""
         shared = self.local.channel_scores(vectors.powers)
-        return torch.stack([shared, self.alone(vectors.by_channel)])
+        return torch.cat([shared, self.alone(vectors.by_channel)[None]])
 
     def _of_groups(self, region: Region, real: Tensor, past: History) -> tuple[Tensor, Choice]:
         """The shares of the chosen groups' vote. real: (n_windows, n_groups) shares."""

@@ -154,7 +154,7 @@ class RobustClassifier(ChannelClassifier):
         names = [name for name in self.experts if self.n_steps or name != "evoked"]
         if not names:
             raise InputError("model.experts=[evoked] needs trials. Add windows.trials=true.")
-        vectoriser = Vectoriser(self.shrinkage, self.n_steps)
+        vectoriser = Vectoriser(self.shrinkage, "local" in names, self.n_steps)
         return RobustNetwork(
             vectoriser, Experts(names, groups, self.seed), Smoother(self.smoothing)
         )

@@ -8,12 +8,9 @@ from torch import Tensor
 from dci_torch.features.cap import Cap, shrink
 from dci_torch.features.geometry import channel_powers, group_vectors, main_axes, tangent_vectors
 from dci_torch.fitted import Fitted
-from dci_torch.linalg import spectral
 
 # The whole cap is seen along this many components: more cost time, and gained nothing.
 _AXES, _CAP_SHRINKAGE = 16, 0.03
-# Sharpening takes off what neighbours usually share. More of it would amplify people's differences.
-_SHARPENING_SHRINKAGE = 0.3
 
 
 class Vectors(NamedTuple):
@@ -21,7 +18,7 @@ class Vectors(NamedTuple):
 
     cap: Tensor  # (n_features,)
     groups: Tensor  # (n_groups, n_features)
-    powers: Tensor  # (n_channels, 3, n_bands); empty for checkpoint format 2
+    powers: Tensor  # (n_channels, 2, n_bands); empty without the local expert
     amplitudes: Tensor  # (n_channels, n_steps); empty without trials
 
     @property
@@ -37,16 +34,14 @@ class Vectors(NamedTuple):
 class Vectoriser(Fitted):
     groups: Tensor  # (n_groups, size) channel indices
     axes: Tensor  # (n_bands, n_channels, n_axes)
-    sharpening: Tensor | None  # (n_bands, n_channels, n_channels); checkpoint format 2 has none
 
-    def __init__(self, shrinkage: float, n_steps: int) -> None:
+    def __init__(self, shrinkage: float, with_powers: bool, n_steps: int) -> None:
         super().__init__()
-        self.shrinkage, self.n_steps = shrinkage, n_steps
+        self.shrinkage, self.with_powers, self.n_steps = shrinkage, with_powers, n_steps
 
     def fit(self, typical: Tensor, groups: Tensor) -> "Vectoriser":
         """typical: (n_bands, n_channels, n_channels). groups: (n_groups, size)."""
         self.groups, self.axes = groups, main_axes(shrink(typical, _CAP_SHRINKAGE), _AXES)
-        self.sharpening = spectral(shrink(typical, _SHARPENING_SHRINKAGE), torch.rsqrt)
         return self
 
     def of_cap(self, cap: Cap) -> Tensor:
@@ -56,9 +51,9 @@ class Vectoriser(Fitted):
     def forward(self, cap: Cap) -> Tensor:
         """(n_windows, 1, n_features): all vectors in one row, so that one shift centres them."""
         parts = [self.of_cap(cap), group_vectors(cap.covariances, self.groups, self.shrinkage)]
-        if self.sharpening is not None:
-            parts += [channel_powers(cap.covariances, self.sharpening), cap.amplitudes]
-        return torch.cat([part.flatten(1) for part in parts], 1)[:, None]
+        if self.with_powers:
+            parts.append(channel_powers(cap.covariances))
+        return torch.cat([part.flatten(1) for part in (*parts, cap.amplitudes)], 1)[:, None]
 
     def split(self, row: Tensor) -> Vectors:
         """row: (n_windows, 1, n_features), from `forward`."""
@@ -66,7 +61,7 @@ class Vectoriser(Fitted):
         shapes = [
             torch.Size([_length(n_bands, n_axes)]),
             torch.Size([n_groups, _length(n_bands, size)]),
-            torch.Size([n_channels, 3, 0 if self.sharpening is None else n_bands]),
+            torch.Size([n_channels, 2, n_bands * self.with_powers]),
             torch.Size([n_channels, self.n_steps]),
         ]
         parts = row[:, 0].split([shape.numel() for shape in shapes], 1)

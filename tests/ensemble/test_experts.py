@@ -24,14 +24,14 @@ def test_the_logistic_regression_is_scikit_learns():
 
 def test_the_local_expert_finds_an_event_at_a_place_that_training_never_had():
     def windows(sites):
-        powers = 0.5 * torch.tensor(RNG.standard_normal((200, 12, 1, 4))).float().repeat(1, 1, 3, 1)
+        powers = 0.5 * torch.tensor(RNG.standard_normal((200, 12, 1, 4))).float().repeat(1, 1, 2, 1)
         powers[np.arange(100), RNG.choice(sites, 100), :, 1] += 3
         return powers
 
     truth = (torch.arange(200) < 100).long()
     expert, new = LocalExpert().fit(windows([0, 1, 2]), torch.eye(2)[truth]), windows([9])
     assert (expert(new).argmax(-1) == truth[:, None]).float().mean() > 0.97
-    assert (expert.channel_scores(new)[:100, :, 1].argmax(1) == 9).all()
+    assert (expert.channel_scores(new)[:, :100, :, 1].argmax(-1) == 9).all()
 
 
 def test_the_evoked_filter_is_an_lda_with_a_kronecker_covariance():

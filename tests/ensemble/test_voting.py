@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import torch
+from sklearn.metrics import roc_auc_score
 
 from dci_torch.ensemble.confidence import DecisionRule, TemperatureScaling
 from dci_torch.ensemble.examples import Examples
-from dci_torch.ensemble.voting import SoftVote
+from dci_torch.ensemble.voting import SoftVote, auc
 
 
 def held_out(y, **options):
@@ -18,7 +19,16 @@ def test_an_expert_that_errs_less_weighs_more():
     right = torch.eye(2)[held.truth]
     wrong = torch.where(torch.arange(100)[:, None] < 21, 1 - right, right)
     vote = SoftVote().fit(torch.stack([right, wrong], 1), held, [1, 2])
-    assert vote.weights[0] / vote.weights[1] == pytest.approx((24 / 3) ** 3 / 2, rel=1e-3)
+    misranked = 100 * (1 - roc_auc_score(held.truth, wrong[:, 1]))
+    expected = (21 + 3) / 3 * ((misranked + 3) / 3) ** 3 / 2
+    assert float(vote.weights[0] / vote.weights[1]) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_auc_is_scikit_learns_even_with_ties():
+    scores, truth = torch.randint(3, (60, 2, 3)).float(), torch.arange(60) // 25
+    margins = scores - scores.mean(-1, keepdim=True)
+    expected = [roc_auc_score(np.eye(3)[truth], own) for own in margins.unbind(1)]
+    np.testing.assert_allclose(auc(scores, truth), expected, atol=1e-6)
 
 
 def test_an_expert_that_always_names_the_common_class_has_no_weight():
