@@ -40,7 +40,8 @@ def _unequal(table: pd.DataFrame) -> Section | None:
     wide = long.pivot_table("value", ["task", "score"], "method", sort=False)
     about = (
         "Here naming the commonest class is enough for a high accuracy. Balanced accuracy counts "
-        "every class alike, and the AUC does not depend on where a method draws its line."
+        "every class alike, and the AUC does not depend on where a method draws its line. "
+        "All rivals but CSP weigh the classes alike here."
     )
     shown = wide.rename_axis(columns=None).reset_index()
     return Section("Unequal classes", [about], shown, list(wide), name=UNEQUAL)

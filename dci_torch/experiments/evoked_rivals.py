@@ -31,10 +31,10 @@ EVOKED_BAND = (1, 20)
 class Xdawn:
     """pyRiemann's xDAWN covariances and tangent space, under a logistic regression."""
 
-    # In steps of 20 ms, a signal below 20 Hz loses nothing.
-    features = MappingProxyType({"name": "evoked", "step": 0.02, "most": 256})
+    # Coarser steps leave too few samples for a trial's covariance.
+    features = MappingProxyType({"name": "evoked", "step": 0.008, "most": 256})
 
-    def estimator(self, n_channels: int, n_classes: int) -> Any:
+    def estimator(self, n_channels: int) -> Any:
         from pyriemann.estimation import XdawnCovariances
         from pyriemann.tangentspace import TangentSpace
 
@@ -52,8 +52,18 @@ class ShrunkLDA:
 
     features = MappingProxyType({"name": "evoked"})
 
-    def estimator(self, n_channels: int, n_classes: int) -> Any:
-        return LinearDiscriminantAnalysis("lsqr", "auto", np.full(n_classes, 1 / n_classes))
+    def estimator(self, n_channels: int) -> Any:
+        return _EvenLDA("lsqr", "auto")
+
+
+class _EvenLDA(LinearDiscriminantAnalysis):
+    """Decides by equal priors. Given as `priors`, they would also spoil the pooled covariance."""
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> "_EvenLDA":
+        """X: (n_trials, n_features). y: (n_trials,)."""
+        logs = np.log(super().fit(X, y).priors_)
+        self.intercept_ -= np.diff(logs) if len(logs) == 2 else logs
+        return self
 
 
 class EvokedRival(ChannelClassifier):
@@ -70,7 +80,7 @@ class EvokedRival(ChannelClassifier):
 
     def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
         amplitudes = self.network_.centring.fit_transform(examples, people).features
-        estimator = self.method.estimator(amplitudes.shape[1], len(examples.classes))
+        estimator = self.method.estimator(amplitudes.shape[1])
         self.estimator_ = estimator.fit(
             amplitudes.nan_to_num().flatten(1).cpu().numpy(), examples.y
         )

@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 import torch
 from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -24,6 +25,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC
 from torch import Tensor
 
+from dci_torch.decoding.scores import are_unequal
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.history import History
 from dci_torch.ensemble.voting import fuse
@@ -50,17 +52,27 @@ class Method(Protocol):
 
 
 def best_setting(settings: Iterable[Setting], examples: Examples) -> Setting:
-    """The one that is most often right in the inner folds, fitted on all examples' vectors."""
+    """The one that is most often right in the inner folds, fitted on all examples' vectors.
+
+    Unequal classes count alike, as they do for our model.
+    """
     vectors, y = examples.features.cpu().numpy(), examples.y
+    settings, weights = list(settings), np.ones(len(y))
+    if are_unequal(sizes := pd.Series(np.bincount(y))):
+        weights /= sizes.to_numpy()[y]
+        for _, estimator in settings:
+            if "class_weight" in estimator.get_params():
+                estimator.set_params(class_weight="balanced")
     # LDA needs more windows than classes.
     folds = [(fit, held) for fit, held in examples.folds if 1 < len(set(y[fit])) < len(fit)]
 
-    def right(setting: Setting) -> int:
+    def right(setting: Setting) -> float:
         x, estimator = vectors[:, setting[0]], setting[1]
         votes = (clone(estimator).fit(x[fit], y[fit]).predict(x[held]) for fit, held in folds)
-        return sum((own == y[held]).sum() for own, (_, held) in zip(votes, folds, strict=True))
+        return sum(
+            weights[held] @ (own == y[held]) for own, (_, held) in zip(votes, folds, strict=True)
+        )
 
-    settings = list(settings)
     row, estimator = max(settings, key=right) if len(settings) > 1 else settings[0]
     return row, estimator.fit(vectors[:, row], y)
 

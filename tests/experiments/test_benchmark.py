@@ -3,17 +3,23 @@
 import os
 from dataclasses import replace
 
+import mne
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 from dci_torch import Corruption, Recipe, Split, load_recordings
+from dci_torch.ensemble.examples import Examples
 from dci_torch.experiments.benchmark import RIVALS, _people, _rival
 from dci_torch.experiments.context import Context
+from dci_torch.experiments.evoked_rivals import ShrunkLDA
 from dci_torch.experiments.neighbours import _searched
+from dci_torch.experiments.rivals import best_setting
 from dci_torch.model_selection.runner import Runner
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
-from tests.simulated import FILE_CAP, raw, recordings, write_study
+from tests.simulated import FILE_CAP, FILE_SFREQ, raw, recordings, write_study
 
 QUICK = Recipe({"name": "paper", "heads": ["lda"], "k": 3}, "rhythms")
 
@@ -69,3 +75,40 @@ def test_neighbours_are_measured_in_the_space_that_the_default_model_searches(tm
     train, test = next(context.split(context.runner.study.windows))
     points, queries = _searched(context, context.recipe, train, test)
     assert points.shape[1:] == (len(train), 16) and queries.shape[1:] == (len(test), 16)
+
+
+def test_rivals_find_a_rare_class_as_with_equal_priors():
+    rng = np.random.default_rng(0)
+    y = (rng.random(2000) < 0.04).astype(int)
+    X = rng.standard_normal((2000, 1, 1)) + 2.0 * y[:, None, None]
+    _, logistic = best_setting([(0, LogisticRegression())], Examples.check(X, y))
+    for fitted in (logistic, ShrunkLDA().estimator(1).fit(X[:, 0], y)):
+        assert fitted.predict([[0.75], [1.25]]).tolist() == [0, 1]  # halfway between the means
+
+
+def speller(path, response):
+    """Four flashes a second, a fifth of which evoke a wave of `response` volts."""
+    onsets, own = 1 + np.arange(400) / 4, raw(seconds=103)
+    targets, samples = np.random.default_rng(0).random(400) < 0.2, own.get_data()
+    for first in ((onsets[targets] + 0.25) * FILE_SFREQ).astype(int):
+        samples[6:9, first : first + 24] += response * np.hanning(24)
+    marks = mne.Annotations(onsets, 0, np.where(targets, "target", "other"))
+    mne.io.RawArray(samples, own.info, verbose=0).set_annotations(marks).save(path, verbose="error")
+
+
+def test_evoked_responses_are_found_and_overlap_alone_stays_at_chance(cli, tmp_path):
+    speller(tmp_path / "p300_raw.fif", 12e-6)
+    speller(tmp_path / "none_raw.fif", 0)
+    (tmp_path / "tasks.yaml").write_text(
+        "p300: &p300 {data.root: p300_raw.fif, data.events: {target: target, other: other},\n"
+        "  windows.trials: true, windows.length: 0.75, split: epochs, split.folds: 2}\n"
+        "noisy: {<<: *p300, corrupt: noise, corrupt.share: 0.5}\n"
+        "none: {<<: *p300, data.root: none_raw.fif}\n"
+    )
+    ours = ["model=static", "selector=variance", "features=evoked", "model.heads=[lda]"]
+    rivals = "experiment.rivals=[xdawn,shrunk_lda]"
+    cli("train", "experiment=benchmark", "experiment.tasks=tasks.yaml", rivals, *ours, "out=a")
+    auc = pd.read_csv("a/unequal.csv").set_index(["score", "task"]).loc["AUC"]
+    assert (auc.loc["p300", ["xdawn", "shrunk_lda"]] > 0.8).all()
+    assert (auc.loc["noisy"] < auc.loc["p300"]).all()
+    assert ((auc.loc["none"] - 0.5).abs() < 0.1).all()
