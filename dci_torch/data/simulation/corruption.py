@@ -60,10 +60,31 @@ _AMPLIFIER_NOISE = 0.005
 class Corruption:
     """Fail a random `share` of a recording's channels.
 
-    An artefact has about `strength` times the channel's own standard deviation, and a faint
-    channel is that many times smaller. A failure lasts the whole recording, or comes and goes in
-    spells of `duration` seconds. With `training`, other channels fail in the training data too.
-    `table` lists the real failures that `recorded` takes; see `recorded_failures`.
+    Parameters
+    ----------
+    name : str
+        The failure: noise, hum, muscle, drift, pops, flat, faint, bridge, swap, or recorded, which
+        puts real poor contact in a channel's place.
+    share : float
+        Of the channels; at least one fails unless it is 0.
+    strength : float
+        An artefact has about this many times the channel's own standard deviation, and a faint
+        channel is that many times smaller.
+    duration : float, optional
+        A failure comes and goes for this many seconds. By default it lasts the whole recording.
+    seed : int
+        With the recording's name, it fixes the channels and the artefacts.
+    training : bool
+        In cross-validation, let other channels fail in the training data too.
+    table : str, optional
+        For recorded: a file that lists real failures, by path, channel, start and stop.
+
+    Examples
+    --------
+    >>> from dci_torch import Corruption, Simulation
+    >>> broken = Corruption("flat", share=0.25)(Simulation().recordings()[0])
+    >>> sum(fault.kind == "flat" for fault in broken.faults)
+    16
     """
 
     name: str = "noise"
@@ -85,10 +106,23 @@ class Corruption:
             recorded_failures(self.table)
 
     def of_training(self) -> "Corruption | None":
-        """What happens to the training data. The same channels would give the recording away."""
+        """Say what happens to the training data.
+
+        Returns
+        -------
+        Corruption or None
+            One that hits other channels, since the same would give the recording away.
+        """
         return replace(self, seed=self.seed + 2**32) if self.training else None
 
     def in_words(self) -> str:
+        """Describe the failures for a report.
+
+        Returns
+        -------
+        str
+            One sentence.
+        """
         where = "recording, in training and test," if self.training else "test recording,"
         kind = (
             "real poor contact" if self.name == "recorded" else f"a simulated failure ({self.name})"
@@ -96,6 +130,18 @@ class Corruption:
         return f"In each {where} {self.share:.0%} of the channels were given {kind}."
 
     def __call__(self, recording: Recording) -> Recording:
+        """Let channels fail.
+
+        Parameters
+        ----------
+        recording : Recording
+            It stays as it is.
+
+        Returns
+        -------
+        Recording
+            A copy whose `faults` list the failures.
+        """
         if self.share == 0:
             return recording
         seed = [self.seed, zlib.crc32(recording.name.encode())]

@@ -59,6 +59,18 @@ class MovingEvent:
         check_count("seed", self.seed, 0, 2**32 - 1)
 
     def __call__(self, recording: Recording) -> Recording:
+        """Add the bursts, and label them.
+
+        Parameters
+        ----------
+        recording : Recording
+            It stays as it is.
+
+        Returns
+        -------
+        Recording
+            A copy whose `faults` list the bursts.
+        """
         seed = [self.seed, zlib.crc32(recording.name.encode())]
         rng, sfreq = np.random.default_rng(seed), recording.sfreq
         bursts = self._bursts(recording, rng)
