@@ -4,6 +4,8 @@ What is usual is learnt for each class, and a channel is distrusted only if no c
 So a pattern that belongs to a class stays signal, though no label is read in use.
 """
 
+from functools import reduce
+
 import torch
 from torch import Tensor
 
@@ -196,10 +198,14 @@ class BadChannelDetector(Fitted):
         """
         present = vouching[:, self.partners]
         places = present.argsort(stable=True, descending=True)[..., :3]
-        asked = present.gather(-1, places)[:, None]
-        answers = wider.gather(-1, places[:, None].expand(*wider.shape[:-1], -1))
-        lowest = answers.where(asked, torch.inf).amin(-1)
-        excess = (answers.sum(-1) - lowest - answers.amax(-1)).where(asked.sum(-1) == 3, lowest)
+        asked = present.gather(-1, places)[:, None].unbind(-1)
+        answers = wider.gather(-1, places[:, None].expand(*wider.shape[:-1], -1)).unbind(-1)
+        # One by one, since torch is slow to reduce so short an axis.
+        lowest = reduce(
+            torch.minimum, (a.where(ok, torch.inf) for a, ok in zip(answers, asked, strict=True))
+        )
+        middle = reduce(torch.add, answers) - lowest - reduce(torch.maximum, answers)
+        excess = middle.where(asked[-1], lowest) if len(answers) == 3 else lowest
         # Above the median, since near-bridges narrow many gaps at once.
         return excess - across_channels(excess, counted & present.any(-1), 0.7)
 

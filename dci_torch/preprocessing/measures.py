@@ -72,8 +72,8 @@ def shared_rise(covariances: Tensor, louder: Tensor, partners: Tensor, least: fl
 
 def _of_partners(values: Tensor, partners: Tensor) -> Tensor:
     """values: (w, b, n) -> (w, b, n, p)."""
-    flat = partners.flatten().expand(*values.shape[:-1], -1)
-    return values.gather(-1, flat).unflatten(-1, partners.shape)
+    rows = values.flatten(0, 1).index_select(1, partners.flatten())
+    return rows.view(*values.shape, -1)
 
 
 def _with_partners(covariances: Tensor, partners: Tensor) -> Tensor:
@@ -122,8 +122,15 @@ def over_cap(values: Tensor, counted: Tensor, quantile: float) -> Tensor:
     return across_channels(values[:, None], counted, quantile)[:, 0]
 
 
+def median(values: Tensor) -> Tensor:
+    """The lower median along the last axis of values: (..., n), without NaN, which sorts last."""
+    ordered = _sorted(values)
+    middle = ((ordered == ordered).sum(-1, keepdim=True) - 1).clamp(min=0) // 2
+    return ordered.gather(-1, middle)[..., 0]
+
+
 def _sorted(values: Tensor) -> Tensor:
     """Along the last axis of values: (..., n). On a CPU, NumPy sorts short rows far faster."""
     if values.device.type == "cpu":
-        return torch.from_numpy(np.sort(values.numpy()))
+        return torch.from_numpy(np.sort(values.contiguous().numpy()))
     return values.sort().values

@@ -18,14 +18,14 @@ FEWEST = 6
 _UNRELATED, _RELATED = 0.25, 0.55
 # The mean correlation over windows that chance gives in one window, and that counts in many.
 _CHANCE, _LEAST_BOND = 0.4, 0.07
-# Below these, a channel is alone in a band, and over all bands.
-_ALONE_IN_BAND, _ALONE = 0.6, 0.4
+# Below these, most of a channel's signal is its own, and nearly all; above the last, none.
+_APART, _ALONE, _COMMON = 0.6, 0.45, 0.97
 # The cap is bad as a whole if less than this share of it is sound.
 _SOUND_SHARE, _THIRD = 0.2, 0.33
 
 # The constants below are natural logarithms of power.
-# Twice the amplitude; three times in every band; a seventh on average.
-_LOUD, _AMPLIFIED, _FAINT = 1.5, 2.2, -4.0
+# In amplitude: twice; three times in every band; 4.5 times in one; a seventh on average.
+_LOUD, _AMPLIFIED, _NOISE, _FAINT = 1.5, 2.2, 3.0, -4.0
 # EEG falls from the first band to the last. White noise rises by more than this.
 _RISING = 0.5
 
@@ -56,7 +56,7 @@ class CapOutliers(Fitted):
         amplified = ((seen.power - sound > _AMPLIFIED) | empty).all(1) & ~empty.all(1)
         faint = (seen.power - sound).mean(1) < _FAINT
         unrelated = _unrelated(seen) & ~self.remote
-        noisy = amplified | (_unrelated(seen) & loud_and_alone(seen))
+        noisy = amplified | _own_noise(seen, sound)
         noisy |= _whole_cap(seen, self.level.amax(), amplified)
         reasons = (unrelated * Reason.UNLIKE).masked_fill(faint, Reason.FAINT)
         return reasons.masked_fill(noisy, Reason.NOISY).where(live, Reason.MISSING)
@@ -73,6 +73,13 @@ def _unrelated(seen: Measures) -> Tensor:
     return alike & (seen.related < _UNRELATED)
 
 
+def _own_noise(seen: Measures, sound: Tensor) -> Tensor:
+    """(w, n) booleans: loud and alone in several bands, which no rhythm is. sound: (w, b, 1)."""
+    louder = seen.power - sound
+    several = ((louder > _LOUD) & (seen.company < _APART)).sum(1) > 1
+    return several & ((louder > _NOISE) & (seen.company < _ALONE)).any(1)
+
+
 def _sound_power(seen: Measures, level: Tensor) -> Tensor:
     """(w, b, 1) the cap's median. Of a cap that splits in two, the part nearer to `level`."""
     power, live = seen.power, seen.live
@@ -83,13 +90,16 @@ def _sound_power(seen: Measures, level: Tensor) -> Tensor:
 
 
 def _whole_cap(seen: Measures, level: Tensor, amplified: Tensor) -> Tensor:
-    """(w, 1) booleans. A generalised seizure is loud too, but shared, and has no rising spectrum.
+    """(w, 1) booleans: loud, and each channel's own, or the same noise in all, from the reference.
 
-    level: (). amplified: (w, n) booleans; an average reference spreads their noise over the cap.
+    A generalised seizure is loud too, but shared in part. On a small cap it may not be, so the
+    spectrum must rise as well. level: (). amplified: (w, n) booleans.
     """
-    louder, alone = seen.size - level, _is_dense(seen) & (seen.related < _ALONE)
-    rising = (seen.power[:, -1] - seen.power[:, 0] > _RISING) & ~amplified.any(1, keepdim=True)
-    failed = ((louder > _LOUD) & alone) | ((louder > _AMPLIFIED) & rising)
+    louder, alone = seen.size - level, seen.related < _ALONE
+    # An average reference spreads one electrode's noise over the cap.
+    common = (seen.related > _COMMON) & ~amplified.any(1, keepdim=True)
+    white = (louder > _AMPLIFIED) & (seen.power[:, -1] - seen.power[:, 0] > _RISING)
+    failed = ((louder > _LOUD) & alone & _is_dense(seen)) | (white & (alone | common))
     return (seen.live & ~failed).sum(1, True) < _SOUND_SHARE * seen.live.sum(1, True)
 
 
@@ -99,4 +109,4 @@ def loud_and_alone(seen: Measures) -> Tensor:
     Brain activity is a rhythm, or reaches several electrodes. This is neither.
     """
     loud = seen.power - across_channels(seen.power, seen.live, 0.25) > _LOUD
-    return (loud & (seen.company < _ALONE_IN_BAND)).to(torch.float32).mean(1) >= 0.5
+    return (loud & (seen.company < _APART)).to(torch.float32).mean(1) >= 0.5

@@ -8,13 +8,14 @@ import torch
 from torch import Tensor
 
 from dci_torch.features.cap import pairs
+from dci_torch.preprocessing.measures import median
 
 _MAD_TO_SD = 1.4826
 
 
 def level(values: Tensor) -> Tensor:
     """(w, b, 1, 1): what all channels of a window share."""
-    return values.flatten(2).nanmedian(-1).values[..., None, None]
+    return median(values.flatten(2))[..., None, None]
 
 
 def levelled_by_class(values: Tensor, members: Tensor) -> Tensor:
@@ -27,8 +28,7 @@ def by_class(values: Tensor, members: Tensor) -> Tensor:
 
     What never counts in a class is taken from the other classes, or else from the other channels.
     """
-    last = values.movedim(0, -1)
-    own = torch.stack([last.where(member, torch.nan).nanmedian(-1).values for member in members])
+    own = torch.stack([median(_of_class(values, member).movedim(0, -1)) for member in members])
     own = own.where(own.isfinite(), own.nanmean(0))
     return own.where(own.isfinite(), own.nanmedian(2, keepdim=True).values).nan_to_num(0)
 
@@ -48,3 +48,10 @@ def centre_and_spread(values: Tensor, sound: Tensor, members: Tensor) -> tuple[T
     centre = by_class(values, members)
     deviation = (values - centre[members.long().argmax(0)]).abs()
     return centre[..., 0], _MAD_TO_SD * by_class(deviation, members)[..., 0]
+
+
+def _of_class(values: Tensor, member: Tensor) -> Tensor:
+    """The values of the windows in member: (w,) booleans. Picking them would stall a GPU."""
+    if values.device.type == "cpu" and member.any():
+        return values[member]
+    return values.where(member[:, None, None, None], torch.nan)

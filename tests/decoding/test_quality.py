@@ -39,6 +39,12 @@ def test_a_fault_that_fills_a_file_is_named(name):
     assert verdicts(check_electrodes(raw().apply_function(fault, "C3"))) == {"C3": reason}
 
 
+def test_noise_that_lies_mostly_above_the_bands_is_named():
+    signal = raw(sfreq=500.0)
+    signal.apply_function(lambda own: own + 5 * own.std() * RNG.standard_normal(len(own)), "C3")
+    assert verdicts(check_electrodes(signal)) == {"C3": "noisy"}
+
+
 def test_blinks_alpha_an_interpolated_channel_and_the_rooms_hum_raise_no_alarm():
     signal = raw(channels=CAP)
     blinks = 200e-6 * np.sin(np.pi * signal.times / 2) ** 80

@@ -6,9 +6,10 @@ import torch
 
 from dci_torch.features.covariance import Covariance, band_covariances
 from dci_torch.preprocessing.bad_channels import BadChannelDetector
+from dci_torch.preprocessing.measures import median
 from dci_torch.preprocessing.placement import Placement
 from dci_torch.reasons import Reason
-from tests.simulated import CAP, SFREQ, add_noise, rows, samples
+from tests.simulated import CAP, SFREQ, add_noise, mixing, rows, samples
 
 TIMES = np.arange(round(40 * SFREQ)) / SFREQ
 BURST = np.sin(2 * np.pi * 5 * TIMES) ** 3
@@ -108,4 +109,16 @@ def test_noise_on_all_channels_is_a_failure_and_a_generalised_seizure_is_not(n_c
     detector, eeg = fitted(samples(seconds=100)[:n_channels]), samples(seed=1)[:n_channels]
     noisy = eeg + 200 * np.random.default_rng(0).standard_normal(eeg.shape)
     assert (detector(*measured(noisy)) == Reason.NOISY).all()
+    assert (detector(*measured(eeg + noisy[0])) == Reason.NOISY).all()
     assert named(detector, 10 * eeg + 500 * BURST, 0) == []
+
+
+def test_the_muscle_of_a_tonic_seizure_is_no_failure_of_the_cap(detector):
+    muscle = 100 * mixing() @ np.random.default_rng(0).standard_normal((len(CAP), len(TIMES)))
+    assert len(named(detector, samples(seed=1) + muscle)) < 3
+
+
+def test_the_median_skips_nan_as_torchs_does():
+    values = torch.randn(50, 9, generator=torch.Generator().manual_seed(0))
+    values[values > 0.3], values[0] = torch.nan, torch.nan
+    torch.testing.assert_close(median(values), values.nanmedian(-1).values, equal_nan=True)
