@@ -29,12 +29,12 @@ from dci_torch.decoding.quality import GLANCE, glance
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError, build, check_count, check_flag
-from dci_torch.model_selection.checks import check_run, run_cautions
+from dci_torch.model_selection.checks import check_run, run_warnings
 from dci_torch.model_selection.devices import find_device
 from dci_torch.storage import write_text
-from dci_torch.studies.cautions import copy_cautions, reuse_cautions
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
+from dci_torch.studies.warnings import copy_warnings, reuse_warnings
 from dci_torch.studies.windows import Windowing
 
 log = logging.getLogger(__name__)
@@ -66,14 +66,14 @@ def train(settings: Settings) -> None:
     try:
         check_run(study, recipe, split)
         positive_class(study.classes, settings["positive"])
-        cautions = _warn(run_cautions(study, recipe, split))
+        warnings = _warn(run_warnings(study, recipe, split))
     except InputError as error:
         if not settings["dry_run"]:
             raise
         log.warning("Training would stop here: %s", error)
     if settings["dry_run"]:
         return _name_flat_channels(study, recipe.windows)
-    quick_import("cli.runs").run(settings, study, recipe, split, experiment, cautions)
+    quick_import("cli.runs").run(settings, study, recipe, split, experiment, warnings)
 
 
 def load_study(settings: Settings, recipe: Recipe) -> tuple[Study, Split]:
@@ -106,20 +106,20 @@ def evaluate(settings: Settings) -> None:
     decoder = load_decoder(settings, device)
     _check_data_given(decoder)
     _describe(study := decoder.study(make_recordings(settings, decoder.front.windows)))
-    cautions = (
-        reuse_cautions(study, decoder.training.get("fingerprints", []))
-        + copy_cautions(study)
+    warnings = (
+        reuse_warnings(study, decoder.training.get("fingerprints", []))
+        + copy_warnings(study)
         + decoder.cautions(study)
     )
     if settings["dry_run"]:
-        _warn(cautions)  # a whole run ends with them
+        _warn(warnings)  # a whole run ends with them
         return _name_flat_channels(study, decoder.front.windows)
     out = Path(settings["out"]).expanduser()
     with claim(out, settings["overwrite"], checkpoint, settings["data"].get("root")) as folder:
         write_text(folder / "config.yaml", as_text(settings))
         cache = cache_folder(settings, "features")
         result = decoder.evaluate(study, corruption=corruption, cache=cache, progress=True)
-        finish(folder, settings, decoder, result, study, cautions)
+        finish(folder, settings, decoder, result, study, warnings)
     log.info("\nReport: %s", out / "report.html")
 
 
@@ -138,10 +138,10 @@ def _check_data_given(decoder: Decoder) -> None:
         )
 
 
-def _warn(cautions: list[str]) -> list[str]:
-    for caution in cautions:
-        log.warning("Warning: %s", caution)
-    return cautions
+def _warn(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        log.warning("Warning: %s", warning)
+    return warnings
 
 
 def _set_up(settings: Settings) -> torch.device:

@@ -34,10 +34,10 @@ from dci_torch.errors import InputError, listing
 from dci_torch.models.base import ChannelClassifier
 from dci_torch.storage import Tensors
 from dci_torch.studies.calibration import ONE_LABEL
-from dci_torch.studies.cautions import missing_channel_cautions, recentring_cautions, trial_warnings
 from dci_torch.studies.confounds import mismatch_warnings
 from dci_torch.studies.fingerprints import fingerprints
 from dci_torch.studies.study import Study, check_names
+from dci_torch.studies.warnings import missing_channel_warnings, recentring_warnings, trial_warnings
 from dci_torch.studies.windows import runs_within
 
 POOLED = ""
@@ -217,11 +217,11 @@ class Decoder:
         -------
         list of str
         """
-        found = missing_channel_cautions(study)
+        found = missing_channel_warnings(study)
         found += mismatch_warnings(study, self.training, bool(self.front.preprocess.reference))
-        found += trial_warnings(study, self.front.windows)
+        found += trial_warnings(study)
         if self.recentre:
-            found += recentring_cautions(study.windows, self.classes)
+            found += recentring_warnings(study.windows, self.classes)
         people = ((r.subject, r.session, r.subject_named) for r in study.recordings)
         return found + self.calibration_cautions(*people)
 

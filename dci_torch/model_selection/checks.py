@@ -6,16 +6,16 @@ from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import InputError, listing
 from dci_torch.model_selection.folds import of_tested
 from dci_torch.models.explanation import UNDECIDED
-from dci_torch.studies.cautions import (
-    copy_cautions,
-    recentred_fold_cautions,
-    recentring_cautions,
-    split_cautions,
-    untrained_class_warnings,
-)
 from dci_torch.studies.confounds import confound_warnings
 from dci_torch.studies.splits import Split, trainable
 from dci_torch.studies.study import Study
+from dci_torch.studies.warnings import (
+    copy_warnings,
+    recentred_fold_warnings,
+    recentring_warnings,
+    split_warnings,
+    untrained_class_warnings,
+)
 
 
 def check_run(study: Study, recipe: Recipe, split: Split) -> None:
@@ -46,15 +46,15 @@ def check_run(study: Study, recipe: Recipe, split: Split) -> None:
             _check_own_classes(windows.iloc[of_tested(windows, train, test)], where)
 
 
-def run_cautions(study: Study, recipe: Recipe, split: Split) -> list[str]:
+def run_warnings(study: Study, recipe: Recipe, split: Split) -> list[str]:
     """What could make the run's score mislead. Raise if `recentre` cannot work at all."""
-    found = split_cautions(study, split) + copy_cautions(study)
+    found = split_warnings(study, split) + copy_warnings(study)
     found += untrained_class_warnings(study, split, recipe.per_subject)
     found += confound_warnings(study, bool(recipe.preprocess.reference), recipe.preprocess.notch)
     found += recipe.calibration.check(study.windows, recipe.windows)
     if recipe.recentre:
-        found += recentring_cautions(study.windows, study.classes)
-        found += recentred_fold_cautions(study.windows, split)
+        found += recentring_warnings(study.windows, study.classes)
+        found += recentred_fold_warnings(study.windows, split)
     return found
 
 

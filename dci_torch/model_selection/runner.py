@@ -22,7 +22,7 @@ from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
 from dci_torch.errors import InputError
-from dci_torch.model_selection.checks import check_run, run_cautions
+from dci_torch.model_selection.checks import check_run, run_warnings
 from dci_torch.model_selection.devices import find_device
 from dci_torch.model_selection.folds import Fold, make_folds, training_table
 from dci_torch.model_selection.importance import channel_importance
@@ -69,7 +69,7 @@ class Runner:
         check_run(self.study, recipe, split)
 
     def cautions(self, recipe: Recipe, split: Split) -> list[str]:
-        return run_cautions(self.study, recipe, split)
+        return run_warnings(self.study, recipe, split)
 
     def cross_validate(
         self,

@@ -7,9 +7,9 @@ from scipy import signal
 
 from dci_torch import InputError, Recipe, Recording, Split, cross_validate
 from dci_torch.data.source import Span
-from dci_torch.studies.cautions import split_cautions, untrained_class_warnings
 from dci_torch.studies.confounds import acquisition_facts, confound_warnings, mismatch_warnings
 from dci_torch.studies.study import Study
+from dci_torch.studies.warnings import split_warnings, untrained_class_warnings
 from dci_torch.studies.windows import Windowing
 from tests import simulated
 from tests.simulated import FILE_CAP, FILE_SFREQ, raw
@@ -104,7 +104,7 @@ def test_one_person_with_a_second_label_leaves_the_others_protected():
     own = people("aaabbba")
     own = study([*own[:-1], replace(own[-1], subject="p5")])
     assert Split().suited_to(own.windows).name == "subjects"
-    exceptions, leak = split_cautions(own, Split("blocks"))
+    exceptions, leak = split_warnings(own, Split("blocks"))
     assert "exceptions are p5" in exceptions and "5 of 6 subjects" in leak
 
 

@@ -13,8 +13,8 @@ from dci_torch.decoding.decoder import POOLED
 from dci_torch.ensemble.examples import Examples
 from dci_torch.model_selection.runner import Runner
 from dci_torch.report.protocol import protocol_notes
-from dci_torch.studies.cautions import copy_cautions, reuse_cautions
 from dci_torch.studies.study import Study
+from dci_torch.studies.warnings import copy_warnings, reuse_warnings
 from dci_torch.studies.windows import Windowing, cut_windows
 from tests.simulated import FILE_CAP, changing, features, recordings
 
@@ -164,9 +164,9 @@ def test_copies_are_noticed_whatever_their_unit_order_and_length():
         n_times=first.n_times // 2,
         read=lambda start, stop: 1000 * first.read(start, stop)[::-1],
     )
-    (caution,) = copy_cautions(Study.align([first, second, copy], Windowing()))
-    assert ": s0-open and copy." in caution
-    assert not copy_cautions(Study.align([replace(first, crop=(20, 40)), copy], Windowing()))
+    (warning,) = copy_warnings(Study.align([first, second, copy], Windowing()))
+    assert ": s0-open and copy." in warning
+    assert not copy_warnings(Study.align([replace(first, crop=(20, 40)), copy], Windowing()))
 
 
 def test_a_model_knows_which_seconds_it_was_trained_on(tmp_path):
@@ -174,8 +174,8 @@ def test_a_model_knows_which_seconds_it_was_trained_on(tmp_path):
     fit([replace(r, crop=(0, 25)) for r in own[:2]], QUICK).save(tmp_path / "model.ckpt")
     decoder = Decoder.load(tmp_path / "model.ckpt")
     trained = decoder.training["fingerprints"]
-    assert "trained on 2 of these 4" in reuse_cautions(decoder.study(own), trained)[0]
-    assert not reuse_cautions(decoder.study([replace(r, crop=(25, 40)) for r in own]), trained)
+    assert "trained on 2 of these 4" in reuse_warnings(decoder.study(own), trained)[0]
+    assert not reuse_warnings(decoder.study([replace(r, crop=(25, 40)) for r in own]), trained)
 
 
 def test_recentring_refuses_one_state_and_warns_where_it_cannot_tell():
@@ -188,8 +188,8 @@ def test_recentring_refuses_one_state_and_warns_where_it_cannot_tell():
     with pytest.warns(UserWarning, match="only if all states are there"):
         decoder.predict(changing())
     halves = replace(own[0], labels=(Span(0, 20, "a"), Span(20, 40, "b")))
-    (caution,) = Runner(Study.align([halves], Windowing())).cautions(recipe, Split())
-    assert "4 of those 4 parts lack a state" in caution
+    (warning,) = Runner(Study.align([halves], Windowing())).cautions(recipe, Split())
+    assert "4 of those 4 parts lack a state" in warning
 
 
 @pytest.fixture(scope="module")

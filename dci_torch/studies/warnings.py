@@ -9,7 +9,6 @@ from dci_torch.errors import InputError, listing
 from dci_torch.studies.fingerprints import Fingerprint, fingerprints, share_samples
 from dci_torch.studies.splits import Split, subject_labels, subjects_with_several_labels
 from dci_torch.studies.study import Study
-from dci_torch.studies.windows import Windowing
 
 # With this share of its windows in one state, a subject's mean is that state's.
 _ONE_STATE = 0.9
@@ -18,7 +17,7 @@ _MANY_MISSING = 0.25
 _FOLDS_NAMED = 8
 
 
-def split_cautions(study: Study, split: Split) -> list[str]:
+def split_warnings(study: Study, split: Split) -> list[str]:
     labels = subject_labels(study.windows)
     if labels is None:
         return []
@@ -58,18 +57,18 @@ def untrained_class_warnings(study: Study, split: Split, per_subject: bool) -> l
     ]
 
 
-def trial_warnings(study: Study, windowing: Windowing) -> list[str]:
+def trial_warnings(study: Study) -> list[str]:
     """Of recordings that are to be cut at events, and have none."""
     lacking = [recording.name for recording in study.recordings if not recording.trials]
-    if not (windowing.trials and lacking):
+    if not (study.windowing.trials and lacking):
         return []
     return [
         f"{listing(lacking, 3)}: the model decides trials, and no event is known, so windows "
-        f"follow each other by {windowing.step:g} s. Name the events with data.events."
+        f"follow each other by {study.windowing.step:g} s. Name the events with data.events."
     ]
 
 
-def copy_cautions(study: Study) -> list[str]:
+def copy_warnings(study: Study) -> list[str]:
     pairs = combinations(fingerprints(study.windows, study.probes), 2)
     twins = [f"{a['recording']} and {b['recording']}" for a, b in pairs if share_samples(a, b)]
     if not twins:
@@ -80,7 +79,7 @@ def copy_cautions(study: Study) -> list[str]:
     ]
 
 
-def reuse_cautions(study: Study, trained: Sequence[Fingerprint]) -> list[str]:
+def reuse_warnings(study: Study, trained: Sequence[Fingerprint]) -> list[str]:
     """`trained` are the fingerprints of a stored model's training windows."""
     seen = [
         own["recording"]
@@ -95,7 +94,7 @@ def reuse_cautions(study: Study, trained: Sequence[Fingerprint]) -> list[str]:
     ]
 
 
-def missing_channel_cautions(study: Study) -> list[str]:
+def missing_channel_warnings(study: Study) -> list[str]:
     """For a fitted model, whose channels the study has."""
     lacking = {r.name: len(set(study.channels) - set(r.channels)) for r in study.recordings}
     many = {name: n for name, n in lacking.items() if n > _MANY_MISSING * len(study.channels)}
@@ -108,7 +107,7 @@ def missing_channel_cautions(study: Study) -> list[str]:
     ]
 
 
-def recentring_cautions(windows: pd.DataFrame, classes: Sequence[str]) -> list[str]:
+def recentring_warnings(windows: pd.DataFrame, classes: Sequence[str]) -> list[str]:
     """Raise `InputError` if subtracting each subject's mean would leave no state at all."""
     subjects = dict(list(windows.groupby("subject")["label"]))
     if all(map(_one_state, subjects.values())):
@@ -127,7 +126,7 @@ def recentring_cautions(windows: pd.DataFrame, classes: Sequence[str]) -> list[s
     ]
 
 
-def recentred_fold_cautions(windows: pd.DataFrame, split: Split) -> list[str]:
+def recentred_fold_warnings(windows: pd.DataFrame, split: Split) -> list[str]:
     """A subject's test windows are recentred on their own, so they too need all its states."""
     known = windows.groupby("subject")["label"].agg(lambda labels: set(labels) - {""})
     lacking = [
