@@ -69,9 +69,9 @@ class Result:
 
     Examples
     --------
-    >>> from dci_torch import Recipe, Simulation, Split, cross_validate
+    >>> from dci_torch import Recipe, Simulation, cross_validate
     >>> recipe = Recipe({"name": "paper", "heads": ["lda"]}, "rhythms")
-    >>> result = cross_validate(Simulation(1, 2, 100).recordings(), recipe, Split("blocks", 2))
+    >>> result = cross_validate(Simulation(2, 4, 100).recordings(), recipe)
     >>> result.relevance.shape == (len(result.table), len(result.channels))
     True
     >>> sorted(result.metrics["accuracy"])
@@ -444,7 +444,8 @@ def channel_arrays(why: Explanation, described: Tensors) -> dict[str, Any]:
     """The fields of a `Result` that are (n_windows, n_channels), from what `Result.of` takes."""
     assert why.relevance is not None
     own = described["reasons"].cpu().numpy()
-    chosen, distrusted = channel_masks(why, own > 0)
+    chosen, distrusted = (_padded(marks, own.shape[1]) for marks in (why.channels, why.distrusted))
+    distrusted |= own > 0
     judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
     return {
         "chosen": chosen,
@@ -452,12 +453,6 @@ def channel_arrays(why: Explanation, described: Tensors) -> dict[str, Any]:
         "reasons": np.where(own > 0, own, judged).astype(np.int8),
         "relevance_values": _padded(why.relevance, own.shape[1]).astype(np.float32) * ~distrusted,
     }
-
-
-def channel_masks(why: Explanation, dead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The chosen and the distrusted channels, each shaped like dead: (n_windows, n_channels)."""
-    n_channels = dead.shape[1]
-    return _padded(why.channels, n_channels), _padded(why.distrusted, n_channels) | dead
 
 
 def _padded(values: np.ndarray, n_channels: int) -> np.ndarray:
