@@ -11,8 +11,8 @@ from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import accuracy, are_unequal, balanced_accuracy, confusion
 
 # One subject's windows of each class are cut into this many parts. Neighbours are decided alike,
-# so a part must be longer than the history that smooths them.
-_PARTS, _LEAST_IN_PART = 5, 10
+# so a part must outlast the history that smooths them, or the class must come in several episodes.
+_PARTS, _LEAST_IN_PART, _LEAST_EPISODES = 5, 10, 4
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ def _independent_units(scored: pd.DataFrame) -> tuple[pd.Series, str]:
     subjects, by_class = scored["subject"], scored.groupby("label")["label"]
     if subjects.nunique() > 1:
         return subjects, f"{subjects.nunique()} subjects"
-    if by_class.size().min() < _PARTS * _LEAST_IN_PART:
+    episodes = scored["label"][scored["label"] != scored["label"].shift()].value_counts()
+    brief = by_class.size().loc[lambda size: size < _PARTS * _LEAST_IN_PART].index
+    if (episodes[brief] < _LEAST_EPISODES).any():
         return subjects, "one subject"
     parts = by_class.cumcount() * _PARTS // by_class.transform("size")
     return parts, f"one subject, whose data are cut into {_PARTS} parts for the interval"

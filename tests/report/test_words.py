@@ -40,6 +40,12 @@ def test_subjects_who_score_alike_give_no_certainty():
     assert headline(subjects_with([50, 50])).interval == pytest.approx((0.025 ** (1 / 200), 1))
 
 
+def test_a_brief_class_gets_an_interval_only_from_several_episodes():
+    events = [(200 * n, 200 * n + 5) for n in range(1, 5)]
+    assert headline(monitored(999, events, events[:2])).interval[0] < 0.5
+    assert headline(monitored(999, [(100, 120)], [(100, 110)])).interval is None
+
+
 def test_one_subject_gets_an_interval_from_parts_of_the_recording():
     assert headline(subjects_with([40])).interval[0] < 0.5 and "5 parts" in said(
         subjects_with([40])
