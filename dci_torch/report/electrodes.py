@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +19,8 @@ from dci_torch.report.style import WIDTH, short, styled
 from dci_torch.report.words import counted
 
 # In the order of `Reason`.
-_HUES = ("#666666", "#000000", "#CC79A7", "#D55E00", "#0072B2", "#009E73", "#C9A400", "#6A3D9A")
-_HUES += ("#56B4E9",)
-_COLOURS = dict(zip((reason.words for reason in Reason if reason), cycle(_HUES)))
+_HUES = ["#666666", "#000000", "#CC79A7", "#D55E00", "#0072B2", "#009E73", "#C9A400", "#56B4E9"]
+_COLOURS = dict(zip((reason.words for reason in Reason if reason), _HUES, strict=True))
 # The most channels that have room, and the most recordings that get their names.
 _MOST_CHANNELS, _MOST_NAMED = 32, 64
 # With more rows than this, the channels are named above as well as below.

@@ -151,7 +151,8 @@ def plot_heads(values: pd.DataFrame, cap: Cap, label: str, top: float) -> Figure
     title, radius = 0.42 if values.index[0] else 0.05, 0.45 * width
     height = title + (2.2 * radius if cap.layout else cap.bars_height + 0.1)
     # Where all channels are high, a scale from 0 would paint them alike. Bars do start there.
-    low = max(0, min(values.min(axis=None), top - LEAST_RANGE)) if cap.layout else 0
+    least = values.to_numpy()[:, cap.bad < _MOSTLY].min(initial=top - LEAST_RANGE)
+    low = max(0, float(least)) if cap.layout else 0
     keys = [Key(f"{label}, {round(low, 2):g} to {round(top, 2):g}")]
     keys = (keys if label else [Key("sound", to_hex(SHADES(0)))]) + cap.keys()
     sheet = Sheet(across * width, math.ceil(len(values) / across) * height, keys)

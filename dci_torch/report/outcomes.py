@@ -1,6 +1,7 @@
 """Figures of who and what was decided rightly."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ def plot_confusion(result: Result, people: bool = False) -> Figure:
         axes.text(column, row, text, ha="center", va="center", color=ink_on(share), size=size)
     for index, name in enumerate(rows):
         sheet.text(left - 0.06, 0.1 + (index + 0.5) * cell, name, "right", size=8)
-    slant = {"ha": "right", "rotation": 35, "rotation_mode": "anchor"} if slanted else {}
+    slant: Any = {"ha": "right", "rotation": 35, "rotation_mode": "anchor"} if slanted else {}
     for index, name in enumerate(columns):
         sheet.text(left + (index + 0.5) * cell, height + 0.21, name, size=8, **slant)
     sheet.text(0.14, 0.1 + height / 2, "True", rotation=90)

@@ -107,8 +107,14 @@ def plot_events(result: Result, positions: np.ndarray | None = None) -> Figure:
     events = events.loc[
         (events["stop"] - events["start"]).nlargest(_MOST_EVENTS).index
     ].sort_index()
-    titles = [f"{short(e.recording, 14)} {clock(e.start)}" for e in events.itertuples()]
-    values = pd.DataFrame(result.detection.relevance[events.index], titles, list(result.channels))
+    titles = events["start"].map(clock) + np.where(
+        events["scored"] & ~events["matched"], " (false)", ""
+    )
+    if len(result.electrodes.recordings) > 1:
+        titles = events["recording"].map(lambda name: short(name, 10)) + " " + titles
+    values = pd.DataFrame(
+        result.detection.relevance[events.index], list(titles), list(result.channels)
+    )
     cap = Cap.of(
         result.channels, positions, bad_shares(result.electrodes, set(events["recording"]))
     )

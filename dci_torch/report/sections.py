@@ -91,8 +91,8 @@ def event_sections(result: Result, positions: np.ndarray | None) -> list[Section
     title = "All events" if len(table) <= _MOST_LISTED else f"The first {_MOST_LISTED} events"
     folded = [Section(title, table=table.head(_MOST_LISTED)), explained(_EVENT_RULES)]
     text, figures = [event_words(result.detection, str(result.detected))], {}
-    if not is_true.all():
-        text.append("The relevant channels of the longest predicted events:")
+    if (~is_true).sum() > 1:  # a lone event's head is that of its state in the timeline
+        text.append("The longest predicted events, with their relevant channels:")
         figures["events"] = plot_events(result, positions)
     return [Section("Events", text, figures=figures, folded=folded)]
 

@@ -50,7 +50,8 @@ def legend_height(keys: Sequence[Key], width: float) -> float:
 
 def _flow(keys: Sequence[Key], width: float) -> list[tuple[float, float]]:
     """The top left corner of each key, in rows that fit `width`."""
-    corners, x, y = [], _GAP, 0.0
+    corners: list[tuple[float, float]] = []
+    x, y = _GAP, 0.0
     for key in keys:
         own = key.mark_width + text_width([key.label], _SIZE)
         if corners and x + own > width:
@@ -84,12 +85,12 @@ class Sheet:
         self.figure.lines.append(line := Line2D(x, y, transform=self._inches, **style))
         line.set_figure(self.figure)
 
-    def discs(self, centres: np.ndarray, radius: float, colours: Sequence[Any]) -> None:
-        """centres: (n, 2). Those of one colour are one broken line, which is quicker to write."""
+    def discs(self, centres: np.ndarray, radius: float, colours: Any) -> None:
+        """centres: (n, 2), with n `colours`. Those of one colour are a single, broken line."""
         dots = centres[:, None] + [(0, 0), (_DOT, 0), (np.nan, np.nan)]
         hues, which = np.unique(to_rgba_array(colours), axis=0, return_inverse=True)
         lines = [dots[which.ravel() == index].reshape(-1, 2) for index in range(len(hues))]
-        style = {"linewidths": 2 * radius * POINTS, "capstyle": "round", "snap": False}
+        style: Any = {"linewidths": 2 * radius * POINTS, "capstyle": "round", "snap": False}
         self.figure.add_artist(LineCollection(lines, colors=hues, transform=self._inches, **style))
 
     def key(self, x: float, y: float, key: Key) -> None:
@@ -103,7 +104,7 @@ class Sheet:
             box = np.array([(0, -0.5), (1, -0.5), (1, 0.5), (0, 0.5)]) * (step, _SWATCH) + (x, y)
             boxes = [np.add(box, (n * step, 0)) for n in range(len(fills))]
             edges = INK if key.colour == "white" else "face"
-            style = {"facecolors": fills, "edgecolors": edges, "linewidths": 0.4}
+            style: Any = {"facecolors": fills, "edgecolors": edges, "linewidths": 0.4}
             self.figure.add_artist(PolyCollection(boxes, transform=self._inches, **style))
         self.text(x + key.mark_width, y, key.label, "left", size=_SIZE)
 

@@ -210,8 +210,10 @@ class _Tracks:
 
     def plot(self, confidence: np.ndarray, top: float) -> None:
         """confidence: (n_columns,)."""
-        ends, right = self.edges[[0, -1]], self.sheet.width - 0.36
-        self.axes.hlines(top + _CONFIDENCE * np.array([0, 0.5, 1]), *ends, FAINT, linewidth=0.4)
+        (begin, end), right = self.edges[[0, -1]], self.sheet.width - 0.36
+        self.axes.hlines(
+            top + _CONFIDENCE * np.array([0, 0.5, 1]), begin, end, FAINT, linewidth=0.4
+        )
         heights = np.where(self.columns.covered, top + _CONFIDENCE * (1 - confidence), np.nan)
         self.axes.plot((self.edges[1:] + self.edges[:-1]) / 2, heights, color=INK, linewidth=0.8)
         self.name("confidence", top + _CONFIDENCE / 2)

@@ -76,7 +76,7 @@ def test_each_predicted_event_gets_its_own_head():
     result.relevance_values[3700:3710] = [0, 0, 0, 1]
     figure = report.plot_events(result)
     assert [CAP[own.sum(1).argmin()] for own in heads(figure)] == ["P4", "O1"]
-    assert "night 1:01:40" in texts(figure)
+    assert {"0:00:50", "1:01:40 (false)"} < set(texts(figure))
     with pytest.raises(InputError, match="no predicted event"):
         report.plot_events(monitored(100, [(50, 70)], []))
 
