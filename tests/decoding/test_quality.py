@@ -40,7 +40,7 @@ def test_a_fault_that_fills_a_file_is_named(name):
 
 
 def test_noise_that_lies_mostly_above_the_bands_is_named():
-    signal = raw(sfreq=500.0)
+    signal = raw().resample(500)
     signal.apply_function(lambda own: own + 5 * own.std() * RNG.standard_normal(len(own)), "C3")
     assert verdicts(check_electrodes(signal)) == {"C3": "noisy"}
 
