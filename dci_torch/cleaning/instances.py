@@ -1,7 +1,7 @@
 """`clean`: from an MNE `Raw` or `Epochs` to a repaired copy."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import mne
@@ -14,7 +14,7 @@ from dci_torch.cleaning.lending import Lender
 from dci_torch.cleaning.regression import SampleRegression
 from dci_torch.cleaning.repaired import Repaired
 from dci_torch.cleaning.trials import end_to_end, with_changes
-from dci_torch.cleaning.windows import DEFAULT, Windows
+from dci_torch.cleaning.windows import DEFAULT, Windows, unbroken_runs
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import VOLTS
 from dci_torch.data.trials import as_trials
@@ -109,14 +109,25 @@ def repaired(
     if lender:
         judged, sources = lender.rejudged(judged), [lender.by_training, by_splines]
     found = Repaired(judged, SampleRegression.fit(judged, sample, sources))
-    if lost := {each.channel for each in found.unrepaired} - {None}:
-        warnings.warn(
-            f"{recording.name}: {listing(recording.channels[row] for row in sorted(lost))} is "
-            "never sound and has no position, so it is marked BAD and not repaired. Set a montage, "
-            "give a trained decoder, or drop it.",
-            stacklevel=5,
-        )
+    for limit in _limits(found, windows):
+        warnings.warn(f"{recording.name}: {limit}", stacklevel=5)
     return found
+
+
+def _limits(found: Repaired, windows: Windows) -> Iterator[str]:
+    """What was left undone, and how to have it done."""
+    recording = found.recording
+    if lost := sorted({mark.channel for mark in found.unrepaired if mark.channel is not None}):
+        yield (
+            "a channel that is never sound and has no position is marked BAD, and not repaired: "
+            f"{listing(recording.channels[row] for row in lost)}. Set a montage, give a trained "
+            "decoder, or drop it."
+        )
+    if short := [len(run) for run in unbroken_runs(recording) if len(run) < windows.size]:
+        yield (
+            f"{sum(short) / recording.sfreq:.3g} s lie between breaks that are less than a window "
+            "apart, and were not judged. Give shorter windows."
+        )
 
 
 def _of_raw(raw: mne.io.BaseRaw, repair: Callable[[Recording], Repaired]) -> mne.io.BaseRaw:

@@ -164,7 +164,7 @@ def test_a_channel_marked_as_bad_is_replaced_as_well_as_splines_do():
 def test_without_a_position_such_a_channel_is_bad():
     eeg = sound()
     eeg[C3] = 0
-    with pytest.warns(UserWarning, match="ch8 is never sound and has no position"):
+    with pytest.warns(UserWarning, match="has no position .* ch8"):
         cleaned = clean(as_raw(eeg, [f"ch{n}" for n in range(len(CAP))]))
     np.testing.assert_array_equal(cleaned.get_data(), 1e-6 * eeg)
     assert annotated(cleaned, "BAD").all(1).tolist() == [row == C3 for row in range(len(CAP))]
@@ -214,6 +214,12 @@ def test_nothing_is_carried_over_a_join():
     parts = [as_raw(half) for half in np.hsplit(noisy(truth), 2)]
     found = 1e6 * clean(mne.concatenate_raws(parts)).get_data()
     assert np.abs(found - truth).max() < 30
+
+
+def test_a_part_too_short_to_judge_is_named():
+    parts = [as_raw(part) for part in np.hsplit(sound(), [5800])]
+    with pytest.warns(UserWarning, match="2 s lie between breaks"):
+        clean(mne.concatenate_raws(parts))
 
 
 def test_pieces_do_not_show(monkeypatch):
