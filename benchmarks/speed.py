@@ -59,7 +59,7 @@ def against_loop(size: str, options: dict[str, str]) -> None:
     )
     if options["device"] == "cpu":
         report(
-            "  with neighbours=numpy", seconds, alone(ours, size, "cpu", 64, "numpy")[0]["total"]
+            "  with neighbours=faiss", seconds, alone(ours, size, "cpu", 64, "faiss")[0]["total"]
         )
     if options["deslib"]:
         command = [options["deslib"], "-W", "ignore", "-m", "benchmarks.deslib_mcb", size]
