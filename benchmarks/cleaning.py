@@ -1,17 +1,24 @@
 """`clean` and `ChannelRepair` on real EEG: `python -m benchmarks.cleaning DIR [PART ...]`.
 
-DIR is the folder of real EEG. The parts are samples, pipelines, evoked, speed and figure; `speed`
-needs pyprep, and `figure` writes docs/cleaning.png. The failures are simulated.
+DIR is the folder of real EEG. The parts are samples, pipelines, evoked, speed, night and figure;
+`speed` needs pyprep, and `figure` writes docs/cleaning.png. The failures are simulated.
 """
 
+import resource
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from pyriemann.estimation import Covariances
 from pyriemann.spatialfilters import CSP
 from pyriemann.tangentspace import TangentSpace
@@ -23,20 +30,24 @@ from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from benchmarks.measuring import report
+from benchmarks.measuring import peak_memory, report
 from dci_torch import ChannelRepair, clean, read_recording
+from dci_torch.data.readers.lazy import LazyRaw
+from dci_torch.report.style import ALARM, INK, PALETTE, WIDTH, styled
 
 _MANIFESTS = {"eyes": "eegmmidb/eyes.csv", "workload": "eegmat/workload.csv"}
 # A failed electrode gets white noise of this many times its own deviation.
 _NOISE, _FAILED_SHARE, _FAILED_SECONDS, _DRAWS = 5, 0.15, (20, 40), 3
+# The last of each study. The first were used to choose how the covariance is learnt.
 _PEOPLE = 12
+_SPACING = 90  # µV between the figure's traces
 _METRIC = {"mean": "logeuclid", "map": "riemann"}
 
 
 def recordings(manifest: Path) -> Iterator[tuple[str, str, mne.io.BaseRaw]]:
     """The subject, label and first minute of each recording, without its padding."""
     table = pd.read_csv(manifest)
-    for row in table[table["subject"].isin(table["subject"].unique()[:_PEOPLE])].itertuples():
+    for row in table[table["subject"].isin(table["subject"].unique()[-_PEOPLE:])].itertuples():
         yield row.subject, row.label, read_recording(manifest.parent / row.path).crop(0, 59)
 
 
@@ -57,9 +68,9 @@ def failed_for_a_while(raw: mne.io.BaseRaw, rng: np.random.Generator) -> mne.io.
 def samples(root: Path) -> None:
     print("Error against the signal's variance, and the share of sound samples untouched")
     rng, rows = np.random.default_rng(0), []
-    for task, manifest in _MANIFESTS.items():
+    for (task, manifest), highpass in product(_MANIFESTS.items(), (0, 1)):
         for _, _, raw in recordings(root / manifest):
-            broken = failed_for_a_while(raw, rng)
+            broken = failed_for_a_while(raw.filter(highpass, None), rng)
             truth, ours = raw.get_data(), clean(broken).get_data()
             failed = broken.get_data() != truth
             broken.info["bads"] = np.array(raw.ch_names)[failed.any(1)].tolist()
@@ -68,9 +79,9 @@ def samples(root: Path) -> None:
                 name: ((own - truth) ** 2 / truth.var(1, keepdims=True))[failed].mean()
                 for name, own in (("clean", ours), ("splines", splines))
             }
-            rows.append({"task": task, **errors, "untouched": (ours == truth)[~failed].mean()})
-    table = pd.DataFrame(rows)
-    print(pd.concat([table, table.assign(task="both")]).groupby("task").mean().round(3))
+            untouched = (ours == truth)[~failed].mean()
+            rows.append({"task": task, "highpass": highpass, **errors, "untouched": untouched})
+    print(pd.DataFrame(rows).groupby(["task", "highpass"]).mean().round(3))
 
 
 def pipelines(root: Path) -> None:
@@ -83,7 +94,11 @@ def pipelines(root: Path) -> None:
     }
     for task, manifest in _MANIFESTS.items():
         parts = [
-            (subject, label, mne.make_fixed_length_epochs(raw.filter(1, 40).resample(128), 2))
+            (
+                subject,
+                label,
+                mne.make_fixed_length_epochs(raw.crop(0, 30).filter(1, 40).resample(128), 2),
+            )
             for subject, label, raw in recordings(root / manifest)
         ]
         X = np.stack([epochs.get_data() for _, _, epochs in parts])
@@ -162,7 +177,55 @@ def speed(root: Path) -> None:
     report("Ten minutes of 64 channels, pyprep without RANSAC", *seconds)
 
 
-PARTS = {part.__name__: part for part in (samples, pipelines, evoked, speed)}
+def night(root: Path) -> None:
+    """Peak memory of the command line on eight hours, made of two minutes over and over."""
+    raw = read_recording(root / "motor/S002R04.edf").crop(0, 120, include_tmax=False)
+    eeg = failed_for_a_while(raw, np.random.default_rng(0)).get_data()
+
+    def read(rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+        return eeg[rows].take(range(start, stop), axis=1, mode="wrap")
+
+    with TemporaryDirectory() as folder:
+        LazyRaw(raw.info, 240 * raw.n_times, read).save(path := Path(folder, "night_raw.fif"))
+        options = ["experiment=quality", "experiment.clean=true", f"data.root={path}"]
+        subprocess.run([sys.executable, "train.py", *options, f"out={folder}/out"], check=True)
+    print(f"Eight hours of 64 channels: {peak_memory(resource.RUSAGE_CHILDREN):.2f} GB")
+
+
+@styled
+def figure(root: Path) -> None:
+    raw = read_recording(root / "eegmat/Subject00_1.edf").crop(0, 59)
+    failing, shown, (start, stop) = "P3", ["C3", "P3", "O1"], (17.5, 23.5)
+    broken, during = raw.copy(), slice(*raw.time_as_index(_FAILED_SECONDS))
+    broken[failing, during] = with_noise(raw.get_data(failing), 1, np.random.default_rng(0))[
+        :, during
+    ]
+    cleaned = clean(broken)
+    mark = next(mark for mark in cleaned.annotations if failing in mark["ch_names"])
+    page = Figure((WIDTH, 3.4), layout="constrained")
+    before, after = page.subplots(2, sharex=True, sharey=True)
+    levels = -_SPACING * np.arange(len(shown))
+
+    def draw(axes: Axes, own: mne.io.BaseRaw, names: list[str], **style: Any) -> None:
+        eeg, times = own.get_data(names, tmin=start, tmax=stop, units="uV", return_times=True)
+        axes.plot(times, eeg.T + levels[[shown.index(name) for name in names]], **style)
+
+    draw(before, broken, [failing], color=ALARM, lw=0.4, alpha=0.45)
+    draw(before, broken, [name for name in shown if name != failing], color=INK, lw=0.5)
+    draw(after, raw, [failing], color=PALETTE[1], lw=1.2, label="before the noise was added")
+    draw(after, cleaned, shown, color=INK, lw=0.5)
+    after.axvspan(
+        mark["onset"], stop, color=PALETTE[0], alpha=0.12, lw=0, label=mark["description"]
+    )
+    before.set_title(f"Real EEG, with simulated noise on {failing}", loc="left")
+    after.set_title("After clean", loc="left")
+    after.set(xlim=(start, stop), xlabel=f"Seconds; channels lie {_SPACING} µV apart")
+    after.set(ylim=(levels[-1] - _SPACING / 2, _SPACING / 2), yticks=levels, yticklabels=shown)
+    after.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=2)
+    page.savefig("docs/cleaning.png", dpi=130)
+
+
+PARTS = {part.__name__: part for part in (samples, pipelines, evoked, speed, night, figure)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= PARTS.keys():

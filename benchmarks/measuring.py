@@ -16,8 +16,12 @@ def alone(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
 
 
 def _with_peak(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-    result, unit = work(*args), 1 if sys.platform == "darwin" else 1024
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    return work(*args), peak_memory(resource.RUSAGE_SELF)
+
+
+def peak_memory(who: int) -> float:
+    """In GB. `who` is as `resource.getrusage` takes it."""
+    return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def report(title: str, peer: float, own: float) -> None:
