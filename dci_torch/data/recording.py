@@ -21,7 +21,16 @@ from dci_torch.errors import InputError, listing
 
 
 class Fault(NamedTuple):
-    """A simulated artefact: its kind, the channels it hits, and its seconds."""
+    """A simulated artefact or event.
+
+    Parameters
+    ----------
+    kind : str
+    channels : tuple of str
+        Those that it hits.
+    start, stop : float
+        Its seconds.
+    """
 
     kind: str
     channels: tuple[str, ...]

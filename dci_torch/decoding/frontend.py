@@ -35,9 +35,20 @@ def _first_received(samples: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """`groups` lists each group's indices into `channels`.
+    """How windows become features. `Recipe.front_end` makes one.
 
-    With `whole_cap`, covariances are those of all channels, and the model sets the reference.
+    Parameters
+    ----------
+    channels : tuple of str
+        In the model's order.
+    sfreq : float
+        The model's rate in Hz.
+    groups : tuple of tuple of int
+        Each group's indices into `channels`.
+    features, windows, preprocess
+        As in `Recipe`.
+    whole_cap : bool
+        Covariances are those of all channels, and the model sets the reference.
     """
 
     channels: tuple[str, ...]
@@ -59,6 +70,7 @@ class FrontEnd:
 
     @cached_property
     def feature(self) -> Feature:
+        """What computes the features."""
         makers = {"covariance": CapCovariance} if self.whole_cap else FEATURES
         return build("features", self.features, makers)
 
@@ -74,9 +86,23 @@ class FrontEnd:
     def cut(
         self, samples: np.ndarray, names: Sequence[str], firsts: np.ndarray, sfreq: float
     ) -> Tensor:
-        """(n_windows, n_channels, n_times) in µV, in the model's order; NaN if missing.
+        """Cut windows, with the model's channels.
 
-        samples: (len(names), n_times) in volts. firsts: (n_windows,) offsets into them.
+        Parameters
+        ----------
+        samples : ndarray, shape (len(names), n_times)
+            In volts.
+        names : list of str
+            Those of the rows.
+        firsts : ndarray, shape (n_windows,)
+            Offsets into the samples.
+        sfreq : float
+            Their rate.
+
+        Returns
+        -------
+        Tensor, shape (n_windows, n_channels, n_times)
+            In µV; NaN for a missing channel.
         """
         if tuple(names) != self.channels:
             rows = np.array([names.index(name) if name in names else -1 for name in self.channels])
@@ -91,9 +117,21 @@ class FrontEnd:
         return torch.from_numpy(windows).mul_(1e6)
 
     def condition(self, windows: Tensor, sfreq: float) -> tuple[Tensor, Tensor]:
-        """Windows at the model's rate, zero where dead, and (n_windows, n_channels) `Reason`s.
+        """Find dead channels, then reference, filter and resample.
 
-        windows: (n_windows, n_channels, n_times), from `cut`.
+        Parameters
+        ----------
+        windows : Tensor, shape (n_windows, n_channels, n_times)
+            From `cut`.
+        sfreq : float
+            Their rate.
+
+        Returns
+        -------
+        windows : Tensor, shape (n_windows, n_channels, n_times)
+            At the model's rate, and zero where dead.
+        reasons : Tensor, shape (n_windows, n_channels)
+            Each dead channel's `Reason`.
         """
         windows = bridge_losses(windows, sfreq)
         reasons = defects(windows, sfreq)
@@ -110,10 +148,18 @@ class FrontEnd:
         return windows.sub_(windows.mean(-1, keepdim=True)), reasons
 
     def describe(self, windows: Tensor, reasons: Tensor) -> Tensors:
-        """`features`, NaN where a channel or group is dead; `dead` and its `reasons`; `energy`.
+        """Compute the features.
 
-        `hum` marks the channels with mains hum, which stay in use.
-        windows: (n_windows, n_channels, n_times). reasons: (n_windows, n_channels).
+        Parameters
+        ----------
+        windows, reasons : Tensor
+            From `condition`.
+
+        Returns
+        -------
+        dict of Tensor
+            `features`, NaN where a channel or group is dead; `dead` and its `reasons`; `energy`;
+            and `hum`, which marks the channels with mains hum. Those stay in use.
         """
         groups, dead = torch.tensor(self.groups, device=windows.device), reasons > 0
         blank = dead[:, groups].any(-1) if self.feature.grouped else dead
@@ -132,9 +178,24 @@ class FrontEnd:
         device: torch.device = CPU,
         cache: Path | None = None,
     ) -> Tensors:
-        """Describe a recording's windows, reading it piece by piece. firsts: (n_windows,) samples.
+        """Describe a recording's windows, reading it piece by piece.
 
-        `describe` replaces the method of that name. Only the method's own results are cached.
+        Parameters
+        ----------
+        recording : Recording
+        firsts : ndarray, shape (n_windows,)
+            The windows' first samples, ascending.
+        describe : callable, optional
+            It replaces the method of that name. Only the method's own results are cached.
+        device : torch.device
+            Where to compute.
+        cache : Path, optional
+            A folder that keeps the results.
+
+        Returns
+        -------
+        dict of Tensor
+            On the CPU.
         """
         memory = Memory(None if recording.identity is None or describe else cache)
         return memory.call(self._extract, recording, firsts, describe, device)

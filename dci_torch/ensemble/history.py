@@ -22,7 +22,15 @@ class History:
         self._last: tuple[Any, int] | None = None
 
     def advance(self, runs: np.ndarray | None, n_windows: int, device: torch.device) -> None:
-        """Set `age`: (n_windows,) counts of earlier windows in the same run. runs: (n_windows,)."""
+        """Set `age`: (n_windows,) counts of earlier windows in the same run.
+
+        Parameters
+        ----------
+        runs : ndarray, shape (n_windows,), or None
+            Ids of unbroken stretches. Without them each window is alone.
+        n_windows : int
+        device : torch.device
+        """
         if runs is None:
             self.age, self._last = torch.zeros(n_windows, dtype=torch.int64, device=device), None
             return
@@ -36,8 +44,13 @@ class History:
     def recent(self, name: str, values: Tensor, length: int) -> Iterator[Tensor]:
         """Yield `values` as they were `length` − 1 windows ago, and so on up to now.
 
-        values: (n_windows, n_columns). Before its run, a window sees zeros. `name` tells this
-        series from others.
+        Parameters
+        ----------
+        name : str
+            It tells this series from others.
+        values : Tensor, shape (n_windows, n_columns)
+            Before its run, a window sees zeros.
+        length : int
         """
         before = self.kept.get(name, values[:0])
         series = torch.cat([before, values])
@@ -48,15 +61,37 @@ class History:
             yield padded[first : first + len(values)] * (self.age[:, None] >= lag)
 
     def total(self, name: str, values: Tensor, length: int) -> Tensor:
-        """The sum of `recent`. values: (n_windows, n_columns)."""
+        """Add up what `recent` yields.
+
+        Parameters
+        ----------
+        name, values, length
+            As there.
+
+        Returns
+        -------
+        Tensor, shape (n_windows, n_columns)
+        """
         return reduce(torch.add, self.recent(name, values, length))
 
     def smooth(self, shares: Tensor, length: int, inertia: Tensor | float = 1) -> Tensor:
-        """Add up the last `length` windows' votes. shares: (n_windows, n_classes), rows of sum 1.
+        """Add up the last windows' votes.
 
         Earlier windows may give a class only so much of a lead. Weak evidence then adds up over
-        all of them, while a clear change of state takes over within two or three. `inertia` scales
-        that lead.
+        all of them, while a clear change of state takes over within two or three.
+
+        Parameters
+        ----------
+        shares : Tensor, shape (n_windows, n_classes)
+            Each row sums to 1.
+        length : int
+            How many windows count, with the current one.
+        inertia : float or Tensor
+            It scales that lead.
+
+        Returns
+        -------
+        Tensor, shape (n_windows, n_classes)
         """
         most = inertia * max(_LEAST_LEAD, _LEAD_PER_WINDOW * length)
 

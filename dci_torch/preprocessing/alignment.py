@@ -21,14 +21,35 @@ _SHRINKAGE = 0.03
 
 
 class Person(NamedTuple):
-    """One person among the training windows, and the windows that calibrate them."""
+    """One person among the training windows, and the windows that calibrate them.
 
-    rows: np.ndarray  # (n_own,) indices into the training windows
-    features: Tensor  # (n_windows, n_rows, n_features)
-    labels: np.ndarray | None  # (n_windows,); None takes the plain mean, whatever the states
+    Parameters
+    ----------
+    rows : ndarray, shape (n_own,)
+        Indices into the training windows.
+    features : Tensor, shape (n_windows, n_rows, n_features)
+    labels : ndarray, shape (n_windows,), or None
+        None takes the plain mean, whatever the states.
+    """
+
+    rows: np.ndarray
+    features: Tensor
+    labels: np.ndarray | None
 
     def shown(self, classes: np.ndarray, device: torch.device) -> tuple[Tensor, Tensor | None]:
-        """The calibration's features and (n_windows,) class indices. classes: (n_classes,)."""
+        """Bring the calibration to a model.
+
+        Parameters
+        ----------
+        classes : ndarray, shape (n_classes,)
+        device : torch.device
+
+        Returns
+        -------
+        features : Tensor, shape (n_windows, n_rows, n_features)
+        truth : Tensor, shape (n_windows,), or None
+            Indices into `classes`.
+        """
         features = as_features(self.features).to(device)
         return features, class_indices(self.labels, classes, device)
 
