@@ -4,6 +4,7 @@ What is usual is learnt for each class, and a channel is distrusted only if no c
 So a pattern that belongs to a class stays signal, though no label is read in use.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 
 import torch
@@ -198,14 +199,9 @@ class BadChannelDetector(Fitted):
         """
         present = vouching[:, self.partners]
         places = present.argsort(stable=True, descending=True)[..., :3]
-        asked = present.gather(-1, places)[:, None].unbind(-1)
-        answers = wider.gather(-1, places[:, None].expand(*wider.shape[:-1], -1)).unbind(-1)
-        # One by one, since torch is slow to reduce so short an axis.
-        lowest = reduce(
-            torch.minimum, (a.where(ok, torch.inf) for a, ok in zip(answers, asked, strict=True))
-        )
-        middle = reduce(torch.add, answers) - lowest - reduce(torch.maximum, answers)
-        excess = middle.where(asked[-1], lowest) if len(answers) == 3 else lowest
+        asked = present.gather(-1, places)[:, None]
+        answers = wider.gather(-1, places[:, None].expand(*wider.shape[:-1], -1))
+        excess = _middle(answers.unbind(-1), asked.unbind(-1))
         # Above the median, since near-bridges narrow many gaps at once.
         return excess - across_channels(excess, counted & present.any(-1), 0.7)
 
@@ -217,3 +213,16 @@ class BadChannelDetector(Fitted):
 def _likeness(seen: Measures, placement: Placement) -> Tensor:
     """(w, 2, n): how well a channel fits its place, and moves with any other."""
     return torch.stack([placement.match(), seen.company.mean(1)], 1)
+
+
+def _middle(values: Sequence[Tensor], counted: Sequence[Tensor]) -> Tensor:
+    """The median of three values if all are `counted`, and else the least of those that are.
+
+    They come one by one, the counted first, since torch is slow to reduce so short an axis.
+    """
+    kept = (value.where(own, torch.inf) for value, own in zip(values, counted, strict=True))
+    lowest = reduce(torch.minimum, kept)
+    if len(values) < 3:
+        return lowest
+    middle = reduce(torch.add, values) - lowest - reduce(torch.maximum, values)
+    return middle.where(counted[-1], lowest)

@@ -10,6 +10,8 @@ _MAINS_HZ = (50, 60)
 _FRAME_SECONDS, _ASIDE_BINS = 0.5, 2.5
 # Ratios of power: a line stands this far above its background, and above the cap's own hum.
 _PEAK, _OVER_CAP = 30, 16
+# In µV²: hum of 100 µV matters, however much the cap drifts.
+_LOUD = 100**2
 
 
 def humming(windows: Tensor, sfreq: float, energy: Tensor, live: Tensor) -> Tensor:
@@ -25,6 +27,7 @@ def humming(windows: Tensor, sfreq: float, energy: Tensor, live: Tensor) -> Tens
     below = [hertz - _ASIDE_BINS * sfreq / size for hertz in mains]
     line, aside = _line_powers(windows.unfold(-1, size, size), sfreq, [*mains, *below]).chunk(2, 1)
     eeg = across_channels((energy[:, None] - line.sum(1, keepdim=True)).abs(), live, 0.5)
+    eeg = eeg.clamp(max=_LOUD)
     least = (_OVER_CAP * across_channels(line, live, 0.25)).maximum(eeg).maximum(_PEAK * aside)
     return (line > least).any(1) & live
 

@@ -21,7 +21,9 @@ _CHANCE, _LEAST_BOND = 0.4, 0.07
 # Below these, most of a channel's signal is its own, and nearly all; above the last, none.
 _APART, _ALONE, _COMMON = 0.6, 0.45, 0.97
 # The cap is bad as a whole if less than this share of it is sound.
-_SOUND_SHARE, _THIRD = 0.2, 0.33
+_SOUND_SHARE = 0.2
+# It splits in two if this share of it is far louder than another as large.
+_PART = 0.33
 
 # The constants below are natural logarithms of power.
 # In amplitude: twice; three times in every band; 4.5 times in one; a seventh on average.
@@ -74,16 +76,19 @@ def _unrelated(seen: Measures) -> Tensor:
 
 
 def _own_noise(seen: Measures, sound: Tensor) -> Tensor:
-    """(w, n) booleans: loud and alone in several bands, which no rhythm is. sound: (w, b, 1)."""
+    """(w, n) booleans: loud and alone in the last band and another, as no rhythm is.
+
+    sound: (w, b, 1).
+    """
     louder = seen.power - sound
     several = ((louder > _LOUD) & (seen.company < _APART)).sum(1) > 1
-    return several & ((louder > _NOISE) & (seen.company < _ALONE)).any(1)
+    return several & (louder[:, -1] > _NOISE) & (seen.company[:, -1] < _ALONE)
 
 
 def _sound_power(seen: Measures, level: Tensor) -> Tensor:
     """(w, b, 1) the cap's median. Of a cap that splits in two, the part nearer to `level`."""
     power, live = seen.power, seen.live
-    low, high = across_channels(power, live, _THIRD), -across_channels(-power, live, _THIRD)
+    low, high = across_channels(power, live, _PART), -across_channels(-power, live, _PART)
     nearer = low.where((low + high).median(1, keepdim=True).values / 2 > level, high)
     split = (high - low).mean(1, keepdim=True) > _AMPLIFIED
     return nearer.where(split, across_channels(power, live, 0.5))

@@ -51,6 +51,14 @@ def test_an_event_reaches_its_neighbours_and_a_failure_is_alone(detector, site, 
     assert named(detector, eeg, 0) == rows("T8")
 
 
+def test_a_class_may_have_a_rhythm_between_two_bands_on_one_channel():
+    eeg = samples(seed=1)
+    eeg[CAP.index("C3")] += 200 * np.sin(2 * np.pi * 7.9 * TIMES)
+    covariances, live = measured(np.hstack([samples(), eeg]))
+    members = torch.eye(2, dtype=torch.bool).repeat_interleave(8, 1)
+    assert named(BadChannelDetector().fit(covariances, live, members), eeg) == []
+
+
 def test_neighbours_that_fail_together_are_no_event(detector):
     eeg = samples(seed=1)
     eeg[rows("C3", "Cz")] *= 15
