@@ -35,6 +35,7 @@ from .models.screening import ScreeningClassifier as ScreeningClassifier
 from .models.static import StaticClassifier as StaticClassifier
 from .models.temko import TemkoClassifier as TemkoClassifier
 from .preprocessing.alignment import Person as Person
+from .reasons import Reason as Reason
 from .stream import Stream as Stream
 from .studies.calibration import Calibration as Calibration
 from .studies.groups import make_groups as make_groups
