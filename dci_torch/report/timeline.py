@@ -22,7 +22,7 @@ from dci_torch.report.style import ALARM, FAINT, INK, SHADES, WIDTH, colours, sh
 # No more than a phone shows, since a browser drops the columns that it has no pixel for.
 _COLUMNS = 300
 # A state in less than this share of the windows shows wherever it occurs, however briefly.
-_RARE = 0.2
+_RARE = 0.05
 # How red a column is in which a channel was distrusted only once.
 _LEAST_RED = 0.3
 # Inches: a state's strip, the confidence, a channel's row at most, all rows, and the time axis.
@@ -63,9 +63,14 @@ class _Columns:
         return self.windows @ values / np.maximum(np.diff(self.windows.indptr), 1)[:, None]
 
     def states(self, codes: np.ndarray, rare: np.ndarray) -> np.ndarray:
-        """(n_columns,) a rare state, or the commonest. codes: (n_windows,). rare: (n_states,)."""
-        shares = self.mean(np.eye(len(rare), dtype=np.float32)[codes])
-        return (shares + rare * (shares > 0)).argmax(1)
+        """(n_columns,) any rare state, or else the middle window's.
+
+        codes: (n_windows,) states. rare: (n_states,) booleans.
+        """
+        shares = self.mean(np.eye(len(rare), dtype=np.float32)[codes]) * rare
+        bounds = self.windows.indptr
+        middle = self.windows.indices[(bounds[:-1] + bounds[1:] - 1) // 2]
+        return np.where(shares.any(1), shares.argmax(1), codes[middle])
 
     def narrowed(self, shown: np.ndarray, codes: np.ndarray) -> "_Columns":
         """With only the windows in the state shown: (n_columns,). codes: (n_windows,)."""
@@ -143,15 +148,15 @@ def _strips(
     """(n_columns, 3) colours of the true and the predicted state, and the windows in the latter."""
     names = pd.Index([*palette, UNDECIDED])
     rgb = np.array([to_rgb(colour) for colour in (*palette.values(), "black", "white")])
-    strips = {}
-    for title, column in (("true", "label"), ("predicted", "predicted")):
-        codes = names.get_indexer(table[column]) % len(rgb)  # -1, no label, is white
-        rare = np.bincount(codes, minlength=len(rgb)) < _RARE * len(codes)
-        rare[len(palette) :] = False
-        shown = columns.states(codes, rare)
-        if (codes < len(names)).any():
-            strips[title] = rgb[shown]
-    return strips, columns.narrowed(shown, codes)
+    # The index -1, of no label, becomes that of white.
+    true, predicted = (names.get_indexer(table[name]) % len(rgb) for name in ("label", "predicted"))
+    counts = np.array([np.bincount(codes, minlength=len(rgb)) for codes in (true, predicted)])
+    # What is rare in one strip is so in both, or they could not be compared.
+    rare = np.asarray(((counts > 0) & (counts < _RARE * len(table))).any(0))
+    rare[len(palette) :] = False
+    shown = columns.states(predicted, rare)
+    strips = {"true": rgb[columns.states(true, rare)]} if counts[0, :-1].any() else {}
+    return strips | {"predicted": rgb[shown]}, columns.narrowed(shown, predicted)
 
 
 def _heat_map(shades: np.ndarray, distrusted: np.ndarray) -> np.ndarray:

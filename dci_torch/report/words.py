@@ -10,6 +10,8 @@ from dci_torch.errors import listing
 
 # With less scored time outside the events than this, an hourly rate would be a guess.
 _FEW_HOURS = 1
+# With fewer subjects than this, an interval over them is wide whatever the model does.
+_FEW_SUBJECTS = 4
 _SHARE, _RATIO = "{:.1%}", "{:.3f}"
 _SCORES = {
     "subject_balanced_accuracy": ("Balanced accuracy over subjects", _SHARE),
@@ -61,9 +63,9 @@ def verdict(result: Result, score: Headline | None) -> list[str]:
             "None is labelled with one of the model's classes, so there is no score."
         )
     elif result.people is not None:
-        lines += [_doubt(score), _about_people(result.people, result.detected)]
+        lines += [_doubt(score, len(result.people)), _about_people(result.people, result.detected)]
     else:
-        lines += [_doubt(score), _about_windows(result, score)]
+        lines += [_doubt(score, result.scored["subject"].nunique()), _about_windows(result, score)]
     if result.detection and detects_events(result):
         lines.append(event_words(result.detection, str(result.detected)))
     if foreign := sorted(set(table["label"].unique()) - {"", *result.classes}):
@@ -82,7 +84,7 @@ def detects_events(result: Result) -> bool:
     return bool(rare) or positive_by_name(result.classes) == result.detected
 
 
-def _doubt(score: Headline) -> str:
+def _doubt(score: Headline, n_subjects: int) -> str:
     if score.chance == 1:
         return "All windows have one label, so this does not show that states are told apart."
     if score.interval is None:
@@ -92,7 +94,10 @@ def _doubt(score: Headline) -> str:
     if score.chance < low:
         return ""
     place = "includes" if score.chance <= high else "lies below"
-    return f"The interval {place} chance, so this does not show that the model beats guessing."
+    said = f"The interval {place} chance, so this does not show that the model beats guessing"
+    if 1 < n_subjects < _FEW_SUBJECTS and score.value > score.chance:
+        return f"{said} on people in general: {n_subjects} subjects are too few for that."
+    return f"{said}."
 
 
 def _about_people(people: pd.DataFrame, positive: str | None) -> str:

@@ -58,6 +58,15 @@ def test_eight_hours_lose_neither_a_brief_event_nor_a_brief_failure():
     assert {"true", "predicted", "seizure", "background", *CAP} < set(texts(figure))
 
 
+def test_crowded_trials_are_drawn_in_their_true_shares():
+    rng = np.random.default_rng(0)
+    result = result_of(rng.choice(["a", "b"], 3000, p=[0.85, 0.15]), rng.random(3000) < 0.3)
+    dark = np.rint(255 * np.array(to_rgb(colours("ab", "b")["b"])))
+    strips = report.plot_timeline(result, "s").axes[0].images[:2]
+    shares = [(strip.get_array()[0] == dark).all(-1).mean() for strip in strips]
+    assert shares == pytest.approx([0.15, 0.3], abs=0.06)
+
+
 def test_a_timeline_leaves_a_gap_empty():
     result = monitored(100, [], []).only(np.r_[:50, 75:100])
     predicted = report.plot_timeline(result, "night").axes[0].images[1].get_array()

@@ -61,6 +61,10 @@ def test_an_interval_that_does_not_clear_chance_is_called_so(n_right, doubt):
     assert f"interval {doubt} chance" in words if doubt else "guessing" not in words
 
 
+def test_two_subjects_are_named_as_the_cause_of_a_wide_interval():
+    assert "2 subjects are too few" in said(subjects_with([48, 38]))
+
+
 def test_missing_a_rare_class_is_never_called_accurate():
     words = said(monitored(7200, [(100, 120), (4000, 4020)], []))
     assert words.startswith("The balanced accuracy is 50.0%") and "99." not in words
