@@ -40,8 +40,10 @@ def annotate_epochs(
 
 def remaining_bads(info: mne.Info, found: Repaired) -> list[str]:
     """`info["bads"]`, without those that were replaced."""
-    recording = found.recording
-    replaced = {recording.name_in_file(recording.channels[each.channel]) for each in found.repairs}
+    recording, rows = found.recording, {mark.channel for mark in found.repairs}
+    replaced = [
+        recording.name_in_file(name) for row, name in enumerate(recording.channels) if row in rows
+    ]
     return [name for name in info["bads"] if name not in replaced]
 
 

@@ -85,9 +85,8 @@ def clean(
         raise InputError("clean judges the whole recording. Give windows=Windowing(length, step).")
 
     def repair(recording: Recording) -> Repaired:
-        return repaired(
-            recording, windows, lender=decoder and Lender.of(decoder, recording, subject)
-        )
+        lender = None if decoder is None else Lender.of(decoder, recording, subject)
+        return repaired(recording, windows, lender=lender)
 
     with mne.use_log_level("warning"):
         cleaned = raw.copy().load_data()

@@ -51,8 +51,9 @@ class Lender:
         if windows.size != front.windows.n_samples(windows.recording.sfreq):
             return judged
         described = front.extract(windows.recording, windows.firsts)
-        defects = described["reasons"].numpy()
-        theirs = np.where(defects > 0, defects, self.model.explain(described["features"]).reasons)
+        defects, verdicts = described["reasons"].numpy(), self.model.explain(described["features"])
+        assert verdicts.reasons is not None
+        theirs = np.where(defects > 0, defects, verdicts.reasons)
         reasons, own = judged.reasons.copy(), judged.reasons[:, self.ours]
         # Hum may not disturb the model, but it is still in the samples.
         reasons[:, self.ours] = np.where(own == Reason.HUM, own, theirs[:, self.theirs])

@@ -33,7 +33,7 @@ def whole_windows(judged: Judged, marked: np.ndarray) -> list[Mark]:
     for channel, own in enumerate(marked.T):
         rows = np.flatnonzero(own)
         for joined in _split(rows, np.diff(windows.firsts[rows]) >= windows.size):
-            reason = Reason(np.bincount(judged.reasons[joined, channel]).argmax())
+            reason = Reason(int(np.bincount(judged.reasons[joined, channel]).argmax()))
             first, last = windows.firsts[joined[[0, -1]]].tolist()
             found.append(Mark(first, last + windows.size, channel, reason.words))
     return found
@@ -49,8 +49,8 @@ def sound_ends(judged: Judged, marked: np.ndarray, estimate: Estimate) -> Ends:
         first, last = sorted(windows.firsts[[row, other]].tolist())
         samples = windows.recording.read(first, last + windows.size)
         expected = estimate(samples, other, trusted[row] & trusted[other])
-        inwards = (each[channels, ::-side] for each in (samples, expected))
-        leads = sound_leads(*inwards, windows.size, _block(windows))
+        inwards = np.s_[channels, ::-side]
+        leads = sound_leads(samples[inwards], expected[inwards], windows.size, _block(windows))
         found |= {(row, side, own): int(lead) for own, lead in zip(channels, leads, strict=True)}
     return found
 
