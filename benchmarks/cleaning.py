@@ -7,7 +7,6 @@ DIR is the folder of real EEG. The parts are samples, pipelines, evoked, speed, 
 import resource
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -30,7 +29,8 @@ from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from benchmarks.measuring import peak_memory, report
+from benchmarks.electrodes import against_pyprep
+from benchmarks.measuring import peak_memory
 from dci_torch import ChannelRepair, clean, read_recording
 from dci_torch.data.readers.lazy import LazyRaw
 from dci_torch.report.style import ALARM, INK, PALETTE, WIDTH, styled
@@ -160,21 +160,10 @@ def compare(
 
 
 def speed(root: Path) -> None:
-    from pyprep import NoisyChannels
-
     rng = np.random.default_rng(0)
     raws = [read_recording(path) for path in sorted((root / "motor").glob("*.edf"))[:6]]
     parts = [failed_for_a_while(raw.crop(0, 100, include_tmax=False), rng) for raw in raws]
-    raw = mne.io.RawArray(np.hstack([part.get_data() for part in parts]), parts[0].info)
-    seconds = []
-    for work in (
-        lambda: NoisyChannels(raw, random_state=0, ransac=False).find_all_bads(),
-        lambda: clean(raw),
-    ):
-        start = time.process_time()
-        work()
-        seconds.append(time.process_time() - start)
-    report("Ten minutes of 64 channels, pyprep without RANSAC", *seconds)
+    against_pyprep(mne.io.RawArray(np.hstack([part.get_data() for part in parts]), parts[0].info))
 
 
 def night(root: Path) -> None:

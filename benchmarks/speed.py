@@ -19,7 +19,7 @@ from joblib import Parallel, cpu_count, delayed
 from scipy import signal
 from scipy.spatial.distance import pdist
 
-from benchmarks import baseline, default_model, live, long_studies, programs
+from benchmarks import baseline, default_model, electrodes, live, long_studies, programs
 from benchmarks.measuring import alone, report
 from benchmarks.parity import parity
 from benchmarks.stages import stage_table, timed
@@ -171,6 +171,7 @@ MEASUREMENTS: dict[str, Callable[[dict[str, str]], None]] = {
     "fold": partial(against_loop, "fold"),
     "window": one_window,
     "live": live.latency,
+    "electrodes": electrodes.on_simulated,
     "growth": growth,
     "features": features,
     "fractal": fractal,
