@@ -1,4 +1,4 @@
-# Evoked responses and seizures, whose classes are unequal. The format is that of nine-tasks.yaml.
+# Evoked responses and seizures. The format is that of nine-tasks.yaml.
 p300: &p300
   data.root: p300/manifest.csv
   data.events: {target: target, nontarget: nontarget}

@@ -14,7 +14,7 @@ from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
-from dci_torch.experiments.benchmark_tables import UNEQUAL
+from dci_torch.experiments.benchmark_tables import SCORES
 from dci_torch.experiments.context import Context
 from dci_torch.experiments.headset import CheaperHeadset
 from dci_torch.model_selection.runner import Runner
@@ -107,7 +107,7 @@ def run_on_own_data(
         log.info(_RESUMES, out)
         sections = experiment.run(make)
         write_page(folder, Opening(_experiment_title(settings)), sections, settings=text)
-        for scores in (own for own in sections if own is sections[0] or own.name == UNEQUAL):
+        for scores in (own for own in sections if own is sections[0] or own.name == SCORES):
             log.info("\n%s", scores.shown().to_string(index=False))
     log.info("\nReport: %s", out / "report.html")
 

@@ -7,12 +7,12 @@ from dci_torch.report.comparison import plot_tasks
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
 
-OURS, UNEQUAL = "ours", "unequal"
+OURS, SCORES = "ours", "scores"
 
 
 def benchmark_sections(table: pd.DataFrame, notes: list[str], calibrated: bool) -> list[Section]:
     main = table[table["main"]]
-    sections = [_accuracies(main, notes), _unequal(main), _differences(main), _confidence(main)]
+    sections = [_accuracies(main, notes), _scores(main), _differences(main), _confidence(main)]
     return [*filter(None, sections), *([_calibration(table)] if calibrated else [])]
 
 
@@ -32,19 +32,19 @@ def _accuracies(table: pd.DataFrame, notes: list[str]) -> Section:
     return Section("Accuracy", [about, *notes], shown, list(wide), {"tasks": figure}, "results")
 
 
-def _unequal(table: pd.DataFrame) -> Section | None:
-    if (own := table[table["unequal"]]).empty:
-        return None
-    scores = own.set_index(["task", "method"])[["AUC", "balanced accuracy", "accuracy"]]
+def _scores(table: pd.DataFrame) -> Section:
+    keys = ["task", "method", "unequal"]
+    scores = table.set_index(keys)[["AUC", "balanced accuracy", "accuracy"]]
     long = scores.rename_axis(columns="score").stack().reset_index(name="value")
+    long = long[long["unequal"] | (long["score"] == "AUC")]
     wide = long.pivot_table("value", ["task", "score"], "method", sort=False)
     about = (
-        "Here naming the commonest class is enough for a high accuracy. Balanced accuracy counts "
-        "every class alike, and the AUC does not depend on where a method draws its line. "
-        "All rivals but CSP weigh the classes alike here."
+        "The AUC does not depend on where a method draws its line. Where classes are unequal, "
+        "naming the commonest is enough for a high accuracy, so balanced accuracy stands beside "
+        "it, and all rivals but CSP weigh the classes alike."
     )
     shown = wide.rename_axis(columns=None).reset_index()
-    return Section("Unequal classes", [about], shown, list(wide), name=UNEQUAL)
+    return Section("AUC and balanced accuracy", [about], shown, list(wide), name=SCORES)
 
 
 def _differences(table: pd.DataFrame) -> Section | None:

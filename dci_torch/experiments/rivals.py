@@ -139,7 +139,8 @@ class Rival(ChannelClassifier):
     def _cleaned(self, cap: Cap) -> Cap:
         """After any repair, which leaves only the trusted channels `live`, and the reference."""
         if self.repair_:
-            cap = Cap(*self.repair_(cap.covariances, cap.live), cap.amplitudes)
+            covariances, trusted = self.repair_(cap.covariances, cap.live)
+            cap = Cap(covariances, trusted, cap.amplitudes)
         return cap.rereferenced(self.reference)
 
     def _vectors(self, features: Tensor, profile: Tensors) -> Tensor:

@@ -108,7 +108,7 @@ def test_evoked_responses_are_found_and_overlap_alone_stays_at_chance(cli, tmp_p
     ours = ["model=static", "selector=variance", "features=evoked", "model.heads=[lda]"]
     rivals = "experiment.rivals=[xdawn,shrunk_lda]"
     cli("train", "experiment=benchmark", "experiment.tasks=tasks.yaml", rivals, *ours, "out=a")
-    auc = pd.read_csv("a/unequal.csv").set_index(["score", "task"]).loc["AUC"]
+    auc = pd.read_csv("a/scores.csv").set_index(["score", "task"]).loc["AUC"]
     assert (auc.loc["p300", ["xdawn", "shrunk_lda"]] > 0.8).all()
     assert (auc.loc["noisy"] < auc.loc["p300"]).all()
     assert ((auc.loc["none"] - 0.5).abs() < 0.1).all()
