@@ -21,10 +21,18 @@ from dci_torch.storage import Tensors
 class DAGClassifier(ChannelClassifier):
     """Walk from the root until the confidence reaches `threshold`, reading no other channel.
 
-    threshold: 0 stands for a guess among the classes and 1 for certainty, however many they are.
-    walk: "layered" follows the paper's graph; "greedy" may go from any channel to any other.
-    max_steps: the most channels added after the root.
-    hidden, steps: the size of the two networks, and their training steps.
+    Parameters
+    ----------
+    threshold : float
+        0 stands for a guess among the classes and 1 for certainty, however many they are.
+    walk : {"layered", "greedy"}
+        The first follows the paper's graph; the second may go from any channel to any other.
+    max_steps : int, optional
+        The most channels added after the root.
+    hidden, steps : int
+        The size of the two networks, and their training steps.
+    smoothing, seed, memory
+        As in `DCIClassifier`.
     """
 
     network_: DAGNetwork

@@ -39,18 +39,46 @@ class DCIClassifier(ChannelClassifier):
 
     `DCIClassifier.paper` gives the paper's rule. The defaults also keep away from novel groups.
 
-    groups: (n_groups, group_size) channel indices; None makes each channel a group.
-    k, candidates: neighbours kept, and fetched before Eq. 3 (None: 3k).
-    history: windows over which Eq. 6 averages, the current one included.
-    out_of_fold: judge training windows by heads that did not see them, and calibrate confidence.
-    gate: a group is distrusted when its neighbours lie this many robust standard deviations
-        farther than held-out training windows' do. None or 0 turns the gate off.
-    top_n: how many of the best groups vote.
-    smoothing: windows over which the votes add up; see `History.smooth`.
-    heads, neighbours: names, or dictionaries of `name` and options.
-    grouped: X has a row for each group instead of each channel, as covariance features do.
-    memory: a folder in which votes and neighbours are kept for other settings to reuse.
-    competence: how accuracy near a window is measured; see `competence.py`.
+    Parameters
+    ----------
+    groups : array, shape (n_groups, group_size), optional
+        Channel indices, as from `make_groups`. None makes each channel a group.
+    k, candidates : int
+        The neighbours kept, and those fetched before Eq. 3; by default 3k.
+    history : int
+        Windows over which Eq. 6 averages, the current one included.
+    out_of_fold : bool
+        Score training windows by heads that did not see them, and fit the confidence to that.
+    gate : float or None
+        A group is distrusted when its neighbours lie this many robust standard deviations farther
+        than held-out training windows' do. None or 0 turns the gate off.
+    top_n : int
+        How many of the best groups vote.
+    smoothing : int
+        Windows over which the votes add up.
+    heads : sequence of str or dict
+        Each group's classifiers: names, or dictionaries of `name` and options.
+    neighbours : str or dict
+        The search, likewise.
+    grouped : bool
+        X has a row for each group instead of each channel, as covariance features do.
+    seed : int
+        For the heads that draw at random.
+    memory : str, optional
+        A folder in which votes and neighbours are kept for other settings to reuse.
+    competence : {"mcb", "ola", "lca", "knora_u", "knora_e"}
+        How accuracy near a window is measured. The first is the paper's.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dci_torch import DCIClassifier
+    >>> y = np.repeat(["rest", "task"], 30)
+    >>> X = np.random.default_rng(0).standard_normal((60, 4, 3))
+    >>> X[y == "task", 2] += 5
+    >>> why = DCIClassifier.paper().fit(X, y).explain(X[-1:])
+    >>> str(why.label[0]), int(why.relevance.argmax())
+    ('task', 2)
     """
 
     network_: DCINetwork
@@ -81,11 +109,32 @@ class DCIClassifier(ChannelClassifier):
 
     @classmethod
     def paper(cls, groups: Any = None, k: int = 10, history: int = 10, **options: Any) -> Self:
-        """The single best group decides, judged on the windows that its heads were fitted on."""
+        """The single best group decides, judged on the windows that its heads were fitted on.
+
+        Parameters
+        ----------
+        groups, k, history, **options
+            As in `DCIClassifier`.
+
+        Returns
+        -------
+        DCIClassifier
+        """
         return cls(groups, k=k, history=history, **{**PAPER_RULE, **options})
 
     @classmethod
     def robust(cls, groups: Any = None, k: int = 10, history: int = 10, **options: Any) -> Self:
+        """The same as the constructor. The default model is `RobustClassifier`.
+
+        Parameters
+        ----------
+        groups, k, history, **options
+            As in `DCIClassifier`.
+
+        Returns
+        -------
+        DCIClassifier
+        """
         return cls(groups, k=k, history=history, **options)
 
     @property

@@ -10,9 +10,14 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 @dataclass(frozen=True)
 class RunScorer:
-    """Scores `metric(y, labels)`. scikit-learn's own scorers call `predict` without `runs`.
+    """A scorer that passes `runs` on, which scikit-learn's own scorers do not.
 
     It needs `sklearn.set_config(enable_metadata_routing=True)`, and `runs` given to the search.
+
+    Parameters
+    ----------
+    metric : callable
+        Takes the true and the predicted classes, and returns the score.
     """
 
     metric: Callable[[Any, Any], float] = accuracy_score

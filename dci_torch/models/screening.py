@@ -35,12 +35,24 @@ class ScreeningNetwork(Network):
 class ScreeningClassifier(ChannelClassifier):
     """A channel that finds the target class likely keeps its group awake for the next window.
 
-    groups: (n_channels, group_size), whom each channel wakes. Its heads see only itself.
-    target: the class to look out for; by default the rarest.
-    channels: indices of the screening channels; by default the `n_channels` most accurate.
-    threshold: the share of a channel's vote for the target that wakes its group.
-    idling: "none"; "single", one screening channel at a time; or "twin", one in each hemisphere.
-    left: indices of the left hemisphere's channels.
+    Parameters
+    ----------
+    groups : array, shape (n_channels, group_size), optional
+        Whom each channel wakes. Its heads see only itself.
+    target : optional
+        The class to look out for; by default the rarest.
+    n_channels : int
+        How many of the most accurate channels screen.
+    channels : sequence of int, optional
+        The screening channels, in place of those.
+    threshold : float
+        The share of a channel's vote for the target that wakes its group.
+    idling : {"none", "single", "twin"}
+        All screening channels at once, one at a time, or one in each hemisphere.
+    left : sequence of int, optional
+        The left hemisphere's channels.
+    smoothing, heads, seed, memory
+        As in `DCIClassifier`.
     """
 
     network_: ScreeningNetwork

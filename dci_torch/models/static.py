@@ -32,11 +32,18 @@ class StaticNetwork(Network):
 
 
 class StaticClassifier(ChannelClassifier):
-    """Select `n_channels` channels, each standing for its group, and classify with those alone.
+    """Select channels once, each standing for its group, and classify with those alone.
 
-    selector: a name, or a dictionary of `name` and options; None keeps every channel.
-    fusion: "vote" fuses the chosen groups' votes; "concatenate" joins their features.
-    The other options are those of `DCIClassifier`.
+    Parameters
+    ----------
+    groups, smoothing, heads, grouped, seed, memory
+        As in `DCIClassifier`.
+    selector : str or dict or None
+        A name, or a dictionary of `name` and options. None keeps every channel.
+    n_channels : int
+        How many are selected.
+    fusion : {"vote", "concatenate"}
+        Whether the chosen groups' votes are joined, or their features.
     """
 
     network_: StaticNetwork
@@ -65,6 +72,7 @@ class StaticClassifier(ChannelClassifier):
 
     @property
     def needs_signal(self) -> bool:
+        """Whether `fit` needs `statistics`, since the selector judges the signal itself."""
         return self.statistics is not None
 
     @property

@@ -37,11 +37,18 @@ class TemkoClassifier(ChannelClassifier):
     Synchrony is the chance that a channel and a neighbour vote alike, over the last windows. It
     reads no label, so the weights adapt to each new recording.
 
-    groups: (n_channels, group_size), each channel and its neighbours. With None it has none.
-    n_channels: how many of the heaviest channels vote.
-    history: windows over which synchrony is averaged, the current one included.
-    sharpness: 0 leaves the prior as it is.
-    The other options are those of `DCIClassifier`.
+    Parameters
+    ----------
+    groups : array, shape (n_channels, group_size), optional
+        Each channel and its neighbours. With None it has none.
+    n_channels : int
+        How many of the heaviest channels vote.
+    history : int
+        Windows over which synchrony is averaged, the current one included.
+    sharpness : float
+        The inverse temperature of synchrony. 0 leaves the prior as it is.
+    smoothing, heads, seed, memory
+        As in `DCIClassifier`.
     """
 
     network_: TemkoNetwork
