@@ -85,11 +85,13 @@ class LocalExpert(Fitted):
         return self._scores(instances).permute(0, 2, 3, 1)
 
     def _instances(self, powers: Tensor) -> Tensor:
-        """(w, n, 1 + 3b): 1, the power over the usual, and what of it stands out from the cap."""
+        """(w, n, n_features): 1, the power over the usual, and its excess over the cap."""
         raised = powers - self.usual
         above = raised - raised.median(1, keepdim=True).values
         # Squared, an excess in any one band counts, which a sum over bands would dilute.
-        excess = above.clamp(0, _LARGEST_EXCESS).square().flatten(2)
+        excess = above.clamp(0, _LARGEST_EXCESS).square()
+        # The largest lets an event be known at a frequency that training's few did not have.
+        excess = torch.cat([excess, excess.amax(-1, keepdim=True)], -1).flatten(2)
         return pad(torch.cat([raised[:, :, 0], excess], -1), (1, 0), value=1)
 
     def _scores(self, instances: Tensor) -> Tensor:

@@ -69,27 +69,23 @@ def auc(scores: Tensor, truth: Tensor) -> Tensor:
 class SoftVote(Fitted):
     """Joins (n_windows, n_members, n_classes) scores into shares of one vote."""
 
-    offset: Tensor | None  # (n_members, n_classes); checkpoint format 2 has none
     spread: Tensor  # (n_members,) of each one's scores
     weights: Tensor  # (n_members,)
 
     def fit(self, scores: Tensor, held: HeldOut, priors: Sequence[float]) -> "SoftVote":
         """priors: each member's weight, if all erred alike. Every class counts the same."""
         shares = held.balanced / held.balanced.sum()
-        # A member that learnt from unequal classes favours the common one; that is taken off.
-        unequal = 1 - held.frequency.amin() / held.frequency.amax()
-        self.offset = unequal * torch.einsum("w,wmk->mk", shares, scores)
-        scores = scores - self.offset
         self.spread = (shares @ scores.var(-1, correction=0)).sqrt() + 1e-6
         errors = held.balanced @ (scores.argmax(-1) != held.truth[:, None]).float() + _DOUBT
         misranked = (1 - auc(scores, held.truth)) * held.balanced.sum() + _DOUBT
+        # One that ranks a rare class well, yet never names it, would only drown the others out.
+        misranked = misranked.maximum(errors / 2)
         merit = -errors.log() - _MERIT * misranked.log()
         self.weights = (scores.new_tensor(priors).log() + merit).softmax(0)
         return self
 
     def forward(self, scores: Tensor) -> Tensor:
         """(n_windows, n_classes)."""
-        scores = scores if self.offset is None else scores - self.offset
         return (_DECISIVENESS * (self.weights / self.spread) @ scores).softmax(-1)
 
 

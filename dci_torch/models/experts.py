@@ -16,7 +16,7 @@ from dci_torch.ensemble.local import LocalExpert
 from dci_torch.ensemble.pools import Grouping
 from dci_torch.ensemble.relevance import ChannelExperts, Relevance
 from dci_torch.ensemble.selection import Choice, DynamicSelection, Region
-from dci_torch.ensemble.voting import SoftVote, as_shares, spread_over_channels
+from dci_torch.ensemble.voting import as_shares, spread_over_channels
 from dci_torch.fitted import Fitted
 from dci_torch.models.vectors import Vectors
 from dci_torch.storage import Tensors
@@ -27,11 +27,9 @@ EXPERTS = {
     "groups": [1.0],
     "linear": [2.0],
     "kernel": [1.0],
-    "local": [0.5, 0.5],
+    "local": [1.0, 1.0],
     "evoked": [0.5, 0.5],
 }
-# Likewise for relevance: of the local expert's members, and of each channel's own classifier.
-_FOR_RELEVANCE = (4.0, 4.0, 1.0)
 # A group counts by its trusted share to this power, so a fifth repaired leaves 40% of its weight.
 _REALITY = 4
 # The local expert has few coefficients, and learns them from so many channels of each class.
@@ -41,9 +39,11 @@ _INSTANCES = 8192
 class Experts(Fitted):
     """Those in `names` vote. Without the local one, relevance follows the choice of groups."""
 
-    def __init__(self, names: Sequence[str], groups: DynamicSelection, seed: int) -> None:
+    def __init__(
+        self, names: Sequence[str], groups: DynamicSelection, out_of_fold: bool, seed: int
+    ) -> None:
         super().__init__()
-        self.names, self.seed = names, seed
+        self.names, self.out_of_fold, self.seed = names, out_of_fold, seed
         self.groups, self.cap = groups, CapExperts()
         if "local" in names:
             self.local, self.alone, self.scale = LocalExpert(), ChannelExperts(), Relevance()
@@ -71,43 +71,53 @@ class Experts(Fitted):
         vectors: Vectors,
         grouping: Grouping,
         copies: tuple[Tensor, Tensor] | None,
-        out_of_fold: bool,
     ) -> tuple[Tensor, HeldOut, History]:
         """Return the scores of some held-out windows, those windows, and their history.
 
         copies: (n_copies,) indices of windows, and their `Vectors.cap` with channels lost.
         """
-        grouped, memory = replace(examples, features=vectors.groups), self.groups.rule.memory
+        grouped = replace(examples, features=vectors.groups)
         own_rows = examples.on_device(np.arange(len(grouping.rows))[:, None])
-        self.groups.fit(grouped, grouping._replace(rows=own_rows), out_of_fold, self.seed)
+        self.groups.fit(grouped, grouping._replace(rows=own_rows), self.out_of_fold, self.seed)
         held, region, past = self.groups.held_out(grouped)
         scores = {"groups": self._of_groups(region, torch.ones_like(region.distance), past)[0]}
-
-        def tested(expert: Fitted, x: Tensor, *more: Any, most: int | None = None) -> Tensor:
-            """The scores of a fitted expert's kind on the held-out windows. x: (n_train, ...)."""
-            if not out_of_fold:
-                return expert(x[held.rows])
-            return memory.call(_out_of_fold, type(expert), grouped, x, most, *more)["scores"]
-
-        x, targets = vectors.cap, examples.targets
-        if copies:
-            x, targets = torch.cat([x, copies[1]]), torch.cat([targets, targets[copies[0]]])
-        scores |= _of_cap(
-            tested(memory.fit(self.cap, x, targets, self.seed), vectors.cap, self.seed)
-        )
+        scores |= _of_cap(self._fit_cap(replace(examples, features=vectors.cap), copies))
+        if "local" in self.names:
+            scores["local"] = self._fit_local(examples, vectors, held)
         if "evoked" in self.names:
             self.evoked.fit(vectors.amplitudes, examples.targets)
-            scores["evoked"] = tested(self.evoked, vectors.amplitudes)
-        if "local" in self.names:
-            most = _INSTANCES // vectors.powers.shape[1]
-            rows = examples.on_device(examples.spread(most))
-            few, targets = vectors.take(rows), examples.targets[rows]
-            scores["local"] = tested(self.local.fit(few.powers, targets), vectors.powers, most=most)
-            alone = tested(self.alone.fit(few.by_channel, targets), vectors.by_channel, most=most)
-            pooled = torch.cat([scores["local"], alone.mean(1, keepdim=True)], 1)
-            merit = SoftVote().fit(pooled, held, _FOR_RELEVANCE).weights
-            self.scale.fit(self._channel_scores(few), targets, merit)
+            trials = replace(examples, features=vectors.amplitudes)
+            scores["evoked"] = self._tested(self.evoked, trials)
         return torch.cat([scores[name] for name in self.names], 1), held, past
+
+    def _fit_cap(self, examples: Examples, copies: tuple[Tensor, Tensor] | None) -> Tensor:
+        """Fit the whole-cap experts, and return their held-out scores."""
+        x, targets = examples.features, examples.targets
+        if copies:
+            x, targets = torch.cat([x, copies[1]]), torch.cat([targets, targets[copies[0]]])
+        self.groups.rule.memory.fit(self.cap, x, targets, self.seed)
+        return self._tested(self.cap, examples, None, self.seed)
+
+    def _fit_local(self, examples: Examples, vectors: Vectors, held: HeldOut) -> Tensor:
+        """Fit the local expert and the relevance, and return the former's held-out scores."""
+        most = _INSTANCES // vectors.powers.shape[1]
+        rows = examples.on_device(examples.spread(most))
+        few, targets = vectors.take(rows), examples.targets[rows]
+        local, alone = (
+            self._tested(expert.fit(x[rows], targets), replace(examples, features=x), most)
+            for expert, x in ((self.local, vectors.powers), (self.alone, vectors.by_channel))
+        )
+        self.scale.weigh(local, alone, held).fit(*self._channel_scores(few), targets)
+        return local
+
+    def _tested(
+        self, expert: Fitted, examples: Examples, most: int | None = None, *more: Any
+    ) -> Tensor:
+        """A fitted expert's scores on the held-out windows; see `_out_of_fold`."""
+        if not self.out_of_fold:
+            return expert(examples.features[examples.held_out().rows])
+        memory = self.groups.rule.memory
+        return memory.call(_out_of_fold, type(expert), examples, most, *more)["scores"]
 
     def channels(self, choice: Choice, real: Tensor) -> Tensor:
         """Those of real: (n_windows, n_channels) that decided."""
@@ -119,12 +129,11 @@ class Experts(Fitted):
         """(n_windows, n_channels). decision: (n_windows,) class indices."""
         if "local" not in self.names:
             return spread_over_channels(choice.agreement(decision), self.groups.members)
-        return self.scale(self._channel_scores(vectors), decision)
+        return self.scale(*self._channel_scores(vectors), decision)
 
-    def _channel_scores(self, vectors: Vectors) -> Tensor:
-        """(n_kinds, n_windows, n_channels, n_classes): by the shared classifiers, and its own."""
-        shared = self.local.channel_scores(vectors.powers)
-        return torch.cat([shared, self.alone(vectors.by_channel)[None]])
+    def _channel_scores(self, vectors: Vectors) -> tuple[Tensor, Tensor]:
+        """By the local expert, and by each channel's own classifier."""
+        return self.local.channel_scores(vectors.powers), self.alone(vectors.by_channel)
 
     def _of_groups(self, region: Region, real: Tensor, past: History) -> tuple[Tensor, Choice]:
         """The shares of the chosen groups' vote. real: (n_windows, n_groups) shares."""
@@ -140,14 +149,14 @@ def _of_cap(scores: Tensor) -> Tensors:
 
 
 def _out_of_fold(
-    kind: Callable[[], Any], examples: Examples, x: Tensor, most: int | None, *more: Any
+    kind: Callable[[], Any], examples: Examples, most: int | None, *more: Any
 ) -> Tensors:
-    """`scores` on the held-out windows, by experts fitted on `most` of each class in other folds.
+    """`scores` on the held-out windows, each by a new expert that did not see its inner fold.
 
-    x: (n_train, ...). `more` are further arguments of `fit`.
+    It learns from `most` windows of each class, or all. `more` are further arguments of `fit`.
     """
-    parts, targets = [], examples.targets
+    x, targets, parts = examples.features, examples.targets, []
     for (fit, _), held in zip(examples.folds, examples.tested, strict=True):
-        rows = examples.on_device(fit if most is None else examples.spread(most, fit))
-        parts.append(kind().fit(x[rows], targets[rows], *more)(x[examples.on_device(held)]))
+        fit, held = map(examples.on_device, (examples.spread(most, fit) if most else fit, held))
+        parts.append(kind().fit(x[fit], targets[fit], *more)(x[held]))
     return {"scores": torch.cat(parts)}

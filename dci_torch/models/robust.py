@@ -46,18 +46,35 @@ class RobustNetwork(Network):
 
 
 class RobustClassifier(ChannelClassifier):
-    """Judge each channel, repair the distrusted, and let groups and the whole cap vote.
+    """The default model: trust, repair, reference, experts and vote.
 
-    X is what the feature `cap` gives.
+    X is the whole cap's band covariances, as `features.cap.pack` gives them. For raw trials use
+    `EEGClassifier`, and for recordings `fit`.
 
-    experts: who votes: the chosen "groups", and "linear" and "kernel", which see the whole cap.
-    trust: False leaves out only dead channels.
-    drill: also train the whole-cap experts on copies of the windows that lost channels.
-    min_channels: with fewer trusted, a window is undecided. On a small cap, half of it is enough.
-    gate, top_n, heads: "auto" is no gate, the better half of the groups, and `HEADS`.
-    reference: indices of the channels whose mean is taken off, after repair.
-    shrinkage: of the groups' covariances.
-    The other options are those of `DCIClassifier`.
+    Parameters
+    ----------
+    groups, k, candidates, history, competence, out_of_fold, smoothing, neighbours, seed, memory
+        As in `DCIClassifier`.
+    gate, top_n, heads
+        Likewise. "auto" is no gate, the better half of the groups, and LDA with naive Bayes.
+    experts : sequence of str
+        Who votes: the chosen "groups"; "linear" and "kernel", which see the whole cap; "local",
+        which sees each channel alike and gives the relevance; and with trials, "evoked".
+    trust : bool
+        False leaves out only dead channels.
+    drill : bool
+        Also train the whole-cap experts on copies of the windows that lost channels.
+    min_channels : int
+        With fewer trusted, a window is undecided. On a small cap, half of it is enough.
+    reference : sequence of int, optional
+        The channels whose mean is taken off, after repair.
+    shrinkage : float
+        Of the groups' covariances.
+    miss_cost : float
+        Multiplies the odds of all classes but the commonest in the decision. Above 1, more of them
+        is found, with more false alarms. It leaves the probabilities alone, and needs no new fit.
+    n_steps : int
+        How many amplitudes of a trial's time course follow the covariances in each row of X.
     """
 
     network_: RobustNetwork
@@ -155,9 +172,8 @@ class RobustClassifier(ChannelClassifier):
         if not names:
             raise InputError("model.experts=[evoked] needs trials. Add windows.trials=true.")
         vectoriser = Vectoriser(self.shrinkage, "local" in names, self.n_steps)
-        return RobustNetwork(
-            vectoriser, Experts(names, groups, self.seed), Smoother(self.smoothing)
-        )
+        experts = Experts(names, groups, self.out_of_fold, self.seed)
+        return RobustNetwork(vectoriser, experts, Smoother(self.smoothing))
 
     def _decide(self, features: Tensor, past: History, profile: Tensors) -> Outputs:
         net, cap = self.network_, Cap.of(features, self.n_steps)
@@ -195,7 +211,7 @@ class RobustClassifier(ChannelClassifier):
         examples = net.centring.fit_transform(examples, people)
 
         vectors = net.vectoriser.split(examples.features)
-        scores, held, past = net.experts.fit(examples, vectors, grouping, drilled, self.out_of_fold)
+        scores, held, past = net.experts.fit(examples, vectors, grouping, drilled)
         shares = net.vote.fit(scores, held, net.experts.priors)(scores)
         shares = net.smoother.fit(shares, held, past)(shares, past)
         net.rule.fit(net.scaling.fit(shares, held)(shares), held)
@@ -235,7 +251,10 @@ class RobustClassifier(ChannelClassifier):
         """The copies' indices, and what the whole-cap experts see of them."""
 
         def transform(part: slice) -> Tensor:
-            damaged = hide(features[copies.rows[part]], copies.hidden[part])
+            damaged = hide(
+                features[copies.rows[part]],
+                copies.hidden[part],
+            )
             return self.network_.vectoriser.of_cap(self._cleaned(damaged, {}))
 
         return copies.rows, in_chunks(transform, len(copies.rows), features)

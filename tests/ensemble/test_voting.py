@@ -34,7 +34,7 @@ def test_the_auc_is_scikit_learns_even_with_ties():
 def test_an_expert_that_always_names_the_common_class_has_no_weight():
     held = held_out(np.arange(500) % 10 == 0)
     alert = torch.eye(2)[held.truth | (torch.arange(500) % 5 == 0)]  # wrong more often than idle
-    idle = torch.tensor([1.0, 0]).expand(500, 2)
+    idle = torch.tensor([1.0, 0]) + 0.1 * torch.eye(2)[held.truth]  # though its ranking is perfect
     assert SoftVote().fit(torch.stack([alert, idle], 1), held, [1, 1]).weights[0] > 0.9
 
 

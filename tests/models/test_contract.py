@@ -90,6 +90,16 @@ def test_dead_channels_never_decide(model, test):
     assert why.label[10] == "undecided"
 
 
+def test_relevance_is_causal_bounded_and_never_a_distrusted_channels(model, test):
+    test[:, 0], test[10] = np.nan, np.nan
+    why = model.explain(test, RUNS)
+    assert why.relevance.shape == (90, 8) and 0 <= why.relevance.min() <= why.relevance.max() <= 1
+    assert not why.relevance[why.distrusted].any() and not why.relevance[10].any()
+    assert why.relevance[why.decided].any(1).mean() > 0.8
+    early = model.explain(test[:35], RUNS[:35]).relevance
+    np.testing.assert_allclose(early, why.relevance[:35], atol=1e-4)
+
+
 def test_bad_input_is_refused(model, train, test):
     with pytest.raises(NotFittedError):
         clone(model).predict(test)
