@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dci_torch import Recipe, Recording, Split, cross_validate, load_recordings
+from dci_torch import Recipe, Recording, Split, load_recordings
 from dci_torch.data.selection import keep_channels
 from dci_torch.data.simulation.corruption import Corruption
-from dci_torch.data.source import Span
 from dci_torch.decoding.result import Result
 from dci_torch.experiments.interpolation import interpolating_rival
 from dci_torch.features.conditioning import Preprocess
@@ -26,8 +25,6 @@ _SMALLER_CAPS = {
     "eyes": "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2",
     "workload": "Fp1 Fp2 C3 C4 P7 P8 O1 O2",
 }
-# Seconds of the simulated event, which hold a sixth of a minute's labelled windows.
-_EVENT = (24, 36)
 
 
 @dataclass(frozen=True)
@@ -43,19 +40,6 @@ def naming(result: Result, study: Study, corruption: Corruption) -> tuple[float,
     hit = {r.name: [f.channels[0] for f in corruption(r).faults] for r in study.recordings}
     failed = np.array([np.isin(result.channels, hit[name]) for name in result.table["recording"]])
     return failed[result.distrusted].mean(), result.distrusted[failed].mean()
-
-
-def with_event(recording: Recording) -> Recording:
-    """A simulated 3 Hz rhythm of 150 µV at F7, T7 and P7."""
-    focus = np.isin(recording.channels, ["F7", "T7", "P7"])[:, None]
-
-    def read(start: int, stop: int) -> np.ndarray:
-        times = np.arange(start, stop) / recording.sfreq
-        wave = 150e-6 * np.sin(6 * np.pi * times) * (_EVENT[0] <= times) * (times < _EVENT[1])
-        return recording.read(start, stop) + focus * wave
-
-    labels = (Span(0, _EVENT[0], "rest"), Span(*_EVENT, "event"), Span(_EVENT[1], 60, "rest"))
-    return replace(recording, read=read, identity=None, labels=labels)
 
 
 def main(folder: Path, task: str, method: str = "ours") -> None:
@@ -88,10 +72,6 @@ def main(folder: Path, task: str, method: str = "ours") -> None:
     averaged = replace(recipe, preprocess=Preprocess(reference="average"))
     (result,) = runner.cross_validate(averaged, Split(), [poor])
     print(f"{'15% poor contact, average reference':40}{result.metrics['accuracy']['pooled']:.1%}")
-    result = cross_validate(list(map(with_event, recordings)), recipe, Split("subjects"))
-    events = result.scored["right"][result.scored["label"] == "event"]
-    share = len(events) / len(result.scored)
-    print(f"a focal event in {share:.0%} of the windows, new people: recall {events.mean():.3f}")
 
 
 if __name__ == "__main__":
