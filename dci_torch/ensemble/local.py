@@ -22,8 +22,6 @@ _POOLED = 3
 _NEWTON_STEPS = 3
 # Beyond these, an excess of log power and a log-odds say no more.
 _LARGEST_EXCESS, _LARGEST_SCORE = 3.0, 6.0
-# Relevance keeps this share of a channel's usual power: a rhythm is also where it is largest.
-_OF_USUAL = 0.5
 
 
 def logistic_regression(
@@ -78,10 +76,13 @@ class LocalExpert(Fitted):
         return odds.clamp(-_LARGEST_SCORE, _LARGEST_SCORE)
 
     def channel_scores(self, powers: Tensor) -> Tensor:
-        """(r, w, n, k): how strongly each channel shows each class."""
+        """(r, w, n, k): how strongly each channel shows each class.
+
+        Here its usual power counts too: a rhythm that rises everywhere shows where it is largest.
+        """
         usual = self.usual - self.usual.mean(0)
         instances = self._instances(powers)
-        instances[..., 1 : 1 + powers.shape[-1]] += _OF_USUAL * usual[:, 0]
+        instances[..., 1 : 1 + powers.shape[-1]] += usual[:, 0]
         return self._scores(instances).permute(0, 2, 3, 1)
 
     def _instances(self, powers: Tensor) -> Tensor:
