@@ -6,8 +6,10 @@ from functools import partial
 import pandas as pd
 
 from dci_torch.data.simulation.corruption import Corruption
+from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import check_count, check_number
 from dci_torch.experiments.context import Context
+from dci_torch.models.experts import EXPERTS
 from dci_torch.report.page import Section
 
 # More than any cap has, so that every group votes.
@@ -27,11 +29,16 @@ class Ablation:
 
     def __call__(self, context: Context) -> list[Section]:
         robust = partial(context.method, "robust")
+
+        def without(*experts: str) -> Recipe:
+            return robust(experts=[name for name in EXPERTS if name not in experts])
+
         variants = {
             "robust": robust(),
             "without dynamic choice": robust(top_n=_ALL_GROUPS),
-            "without the groups": robust(experts=["linear", "kernel"]),
-            "without the whole-cap experts": robust(experts=["groups"]),
+            "without the groups": without("groups"),
+            "without the whole-cap experts": without("linear", "kernel"),
+            "without the local expert": without("local"),
             "without out-of-fold competence": robust(out_of_fold=False),
             "without smoothing": robust(smoothing=1),
             "without trust": robust(trust=False),
