@@ -2,6 +2,7 @@ from .classifier import EEGClassifier as EEGClassifier
 from .cleaning.instances import clean as clean
 from .cleaning.transformer import ChannelRepair as ChannelRepair
 from .data.epochs import Epoch as Epoch
+from .data.loading.physionet import load_physionet as load_physionet
 from .data.readers import read_recording as read_recording
 from .data.recording import Fault as Fault
 from .data.recording import Recording as Recording
