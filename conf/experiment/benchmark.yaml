@@ -1,3 +1,6 @@
+# Rivals get the model's windows, folds, bands and smoothing. All but band_forest and shrunk_lda
+# need the extra `riemann`. A task with corrupt fails electrodes for all methods, in three draws.
+# scores.csv has the AUC and, for unequal classes, the balanced accuracy.
 name: benchmark
 tasks: null  # a YAML file, such as benchmarks/nine-tasks.yaml
 root: null  # the folder that its paths count from; by default the file's own

@@ -1,3 +1,6 @@
+# The curves take most of the time. With pareto_swarm, front.csv has the best subset of each size;
+# those accuracies are the search's own, and so optimistic. With fewer than 11 subjects, no method
+# in a full comparison can beat random after Holm's correction.
 name: selectors
 methods: null  # all; robust, paper and random always run
 without: []  # methods to drop, such as [dag, dag_greedy], the slowest

@@ -1,4 +1,8 @@
 # @package _global_
+# Channels are ranked for each class by the out-of-fold precision of 4-NN. The root holds each
+# class's best, and each layer the next ones. A decision follows the most confident edge. Our
+# choices: one small network gives the class from any path, and another foresees each edge's gain
+# from the channels already read. Confidence is the calibrated probability, rescaled.
 defaults:
   - override /features: wavelet
 

@@ -1,4 +1,6 @@
 # @package _global_
+# As the review of Alotaiby et al. describes it in §3.1. Our choices: the defaults of target and
+# channels, idling in turns of a fixed length, and that a dead channel wakes its neighbours too.
 defaults:
   - override /features: wavelet
 

@@ -1,4 +1,8 @@
 # @package _global_
+# As the review of Alotaiby et al. describes it in §3.2. The weight is prior × exp(sharpness ×
+# synchrony). Our choices: the prior is a channel's out-of-fold balanced accuracy above chance,
+# where theirs is clinical; synchrony is the chance that it votes like one of its three nearest
+# channels; and smoothing stands in for their moving average.
 defaults:
   - override /features: wavelet
 

@@ -1,1 +1,2 @@
+# Fisher's ratio, summed over a channel's features.
 name: fisher

@@ -1,1 +1,2 @@
+# Add the channel that helps most, one at a time.
 name: forward

@@ -1,1 +1,2 @@
+# A control: a new draw in each fold.
 name: random
