@@ -25,7 +25,7 @@ from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 
-_SHORTEST_SECONDS = 0.25
+_SHORTEST_SECONDS, _FAINTEST_VOLTS = 0.25, 1e-9
 # The parts that a name can stand for, and those that have only options.
 _NAMED, _UNNAMED = ("model", "features", "groups"), ("preprocess", "headset")
 # The fields of an `Explanation` that are about channels, and their names in `channel_arrays`.
@@ -116,11 +116,13 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         -------
         self
         """
-        vars(self).pop("decoder_", None)  # half a model must not decide
+        self.__dict__.pop("decoder_", None)  # half a model must not decide
         trials = as_trials(X, self.sfreq, self.ch_names)
         self.classes_, truth = _encode(y, len(trials.samples))
         self.n_features_in_, self._priors = trials.samples.shape[1], np.bincount(truth) / len(truth)
         self._scale, self._like = trials.scale(), replace(trials, samples=trials.samples[:0].copy())
+        if self._scale.volts < _FAINTEST_VOLTS:
+            raise InputError("Every channel of X is flat or missing. Give EEG in volts or µV.")
         recording = self._end_to_end(trials, trials.baseline)
         length = recording.duration / len(truth)
         if length < _SHORTEST_SECONDS:

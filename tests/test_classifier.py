@@ -49,9 +49,7 @@ def fitted():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_learns_from_trials(name):
-    options = {"static": {"selector": "fisher", "n_channels": 2}, "dag": {"steps": 60}}.get(
-        name, {}
-    )
+    options = {"steps": 60} if name == "dag" else {}
     model = EEGClassifier({"name": name, **options}, sfreq=SFREQ, ch_names=NAMES).fit(X, Y)
     assert model.score(NEW, TRUTH) > 0.8 and model.classes_.tolist() == [2, 10]
     assert get_scorer("roc_auc")(model, NEW, TRUTH) > 0.8
@@ -148,6 +146,7 @@ def test_scikit_learns_checks_pass_once_their_rows_are_trials(check, monkeypatch
     ("options", "given", "message"),
     [
         ({}, (X, Y), "Give sfreq"),
+        ({"sfreq": SFREQ}, (0 * X, Y), "flat"),
         ({"sfreq": SFREQ}, (X, Y[1:]), "48"),
         ({"sfreq": SFREQ}, (X, 0 * Y), "more than one class"),
         ({"sfreq": SFREQ}, (X.transpose(0, 2, 1), Y), "n_trials, n_channels, n_times"),

@@ -134,7 +134,7 @@ class Recipe:
 
     def _take_headset_from_model(self) -> None:
         """The default model's `selector` and `n_channels` are those of a headset."""
-        name, options = split_spec(self.model)  # type: ignore[arg-type]
+        name, options = split_spec(self.model)
         if name != "robust" or not options.keys() & {"selector", "n_channels"}:
             return
         given = {key: options.pop(key, None) for key in ("selector", "n_channels")}
@@ -245,7 +245,11 @@ class Recipe:
     def _new_model(self, channels: tuple[str, ...]) -> ChannelClassifier:
         if isinstance(self.model, ChannelClassifier):
             return clone(self.model)
-        return build("model", with_indices("model", self.model, channels), MODELS)
+        options = with_indices("model", self.model, channels)
+        model = build("model", options, MODELS)
+        if "n_channels" not in options and (usual := model.get_params().get("n_channels")):
+            model.set_params(n_channels=min(usual, len(channels)))  # a default suits any cap
+        return model
 
     def _groups(self, model: ChannelClassifier, study: Study) -> np.ndarray:
         """(n_groups, size) channel indices: by the recipe's rule, or else the model's own."""
@@ -294,8 +298,8 @@ class Recipe:
         return options
 
 
-def _without_covariances(model: CapClassifier) -> ChannelClassifier:
-    """The model that takes its place on other features, if that has all the chosen options."""
+def _without_covariances(model: Any) -> ChannelClassifier:
+    """What stands in for a `CapClassifier` on other features, if it has the chosen options."""
     plain = model.on_other_features()
     if lost := sorted(chosen_options(model).keys() - plain.get_params().keys()):
         raise InputError(

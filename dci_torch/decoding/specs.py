@@ -1,7 +1,7 @@
 """From what a user wrote into a recipe to the options that its model takes."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,9 +14,9 @@ from dci_torch.studies.groups import find_channels
 T = TypeVar("T")
 
 
-def as_part(option: str, kind: Callable[..., T], given: Any, by_name: bool = False) -> T:
+def as_part(option: str, kind: type[T], given: Any, by_name: bool = False) -> T:
     """A `kind`, from itself or a dictionary of its options; `by_name`, also from its first."""
-    if isinstance(kind, type) and isinstance(given, kind):
+    if isinstance(given, kind):
         return given
     takes = list(inspect.signature(kind).parameters)
     options = {takes[0]: given} if by_name and isinstance(given, str) else given
