@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import pooch
 import torch
 
 Tensors = dict[str, torch.Tensor]
@@ -37,6 +36,8 @@ def write_text(path: Path, text: str) -> None:
 
 def user_cache() -> Path:
     """The folder for downloads and cached features. `DCI_CACHE` overrides the default."""
+    import pooch  # not before it is needed: in a notebook without ipywidgets, its import warns
+
     return Path(os.environ.get("DCI_CACHE") or pooch.os_cache("dci_torch"))
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
-import pooch
 from filelock import FileLock
 
 from dci_torch.data.labelling.spans import Labelling
@@ -147,6 +146,8 @@ def download(url: str, names: Sequence[str], folder: Path) -> None:
 
 
 def _fetch(url: str, missing: Sequence[str], folder: Path) -> None:
+    import pooch  # late, as in `user_cache`
+
     log.info("Downloading %d files from %s into %s.", len(missing), url, folder)
     pooch.get_logger().setLevel("WARNING")
     name, listed = _CHECKSUMS, folder / _CHECKSUMS
