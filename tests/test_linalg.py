@@ -42,7 +42,7 @@ def test_no_solver_gets_more_than_the_largest_batch(monkeypatch):
 
 
 def test_every_factorisation_goes_through_linalg():
-    direct = re.compile(r"torch\.(linalg\.(?!\w*norm)|cholesky|inverse|logdet|svd)")
+    direct = re.compile(r"torch\.(linalg\.(?!\w*norm|vecdot)|cholesky|inverse|logdet|svd)")
     files = Path(linalg.__file__).parent.rglob("*.py")
     assert [file.name for file in files if direct.search(file.read_text("utf-8"))] == ["linalg.py"]
 

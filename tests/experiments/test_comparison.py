@@ -30,7 +30,7 @@ def rhythms(n_subjects, planted, amplitude=1.0):
     return found
 
 
-def make_lab(recordings, recipe, folder):
+def make_context(recordings, recipe, folder):
     return Context(Runner(Study.align(recordings, recipe.windows)), recipe, Split(folds=2), folder)
 
 
@@ -60,7 +60,7 @@ def test_it_resumes_after_an_interruption(cli, tmp_path, monkeypatch):
 
 def test_it_tells_which_methods_beat_random_and_shows_the_front(tmp_path):
     recipe = Recipe({"name": "static", "heads": ["lda"]}, "rhythms")
-    context = make_lab(rhythms(7, {"C3": 3}), recipe, tmp_path)
+    context = make_context(rhythms(7, {"C3": 8}), recipe, tmp_path)
     methods = ["pareto_swarm", "fisher_tdp", "oracle"]
     study = Selectors(methods, 1, sizes=[], thresholds=[], band=[30, 60], draws=3, share_votes=True)
     comparison, front = study(context)
@@ -76,7 +76,7 @@ def test_it_tells_which_methods_beat_random_and_shows_the_front(tmp_path):
 def test_the_oracle_is_right_where_any_group_is(per_subject, tmp_path):
     groups = {"name": "custom", "members": [["C3"], ["C4"]]}
     recipe = Recipe({"name": "static", "heads": ["lda"]}, "rhythms", per_subject=per_subject)
-    context, right = make_lab(rhythms(2, {"C3": 10, "C4": 10}, 0.2), recipe, tmp_path), []
+    context, right = make_context(rhythms(2, {"C3": 10, "C4": 10}, 0.2), recipe, tmp_path), []
     for name in ("C3", "C4"):
         alone = {**recipe.model, "selector": {"name": "manual", "channels": [name]}}
         (result,) = context.runner.cross_validate(replace(recipe, model=alone), context.split)

@@ -114,12 +114,12 @@ def test_the_runner_tells_the_model_its_blocks_and_overlap(monkeypatch):
     original = model.fit
 
     def spy(self, X, y, blocks, runs, overlap):
-        given.update(blocks=blocks.tolist(), overlap=overlap)
+        given.update(blocks=blocks.tolist(), overlap=np.broadcast_to(overlap, len(y))[:9].tolist())
         return original(self, X, y, blocks, runs, overlap)
 
     monkeypatch.setattr(model, "fit", spy)
     Runner(study).fit(QUICK, Split("subjects", 2))
-    assert given == {"blocks": [0] * 22 + [1] * 22, "overlap": 2}
+    assert given == {"blocks": [0] * 22 + [1] * 22, "overlap": [2] * 9}
 
 
 def test_corruption_reaches_the_test_windows():
@@ -133,9 +133,9 @@ def test_under_epochs_history_runs_across_a_change_of_state(monkeypatch):
     own = replace(recordings(1, seconds=200)[0], labels=spans)
     windows, decided, original = cut_windows([own], Windowing()), [], Decoder.decide
 
-    def spy(self, described, rows):
+    def spy(self, described, rows, *more):
         decided.append(set(rows.index))
-        return original(self, described, rows)
+        return original(self, described, rows, *more)
 
     monkeypatch.setattr(Decoder, "decide", spy)
     folds = cross_validate([own], QUICK, Split("epochs")).table["fold"]
