@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import Span
 from dci_torch.data.trials import Trials, as_trials
+from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.recipe import MODELS, Recipe
 from dci_torch.decoding.result import channel_arrays
 from dci_torch.ensemble.examples import INNER_FOLDS, as_column
@@ -82,6 +83,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
     True
     """
 
+    decoder_: Decoder
+
     def __init__(
         self,
         model: Spec | ChannelClassifier = "robust",
@@ -116,7 +119,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         -------
         self
         """
-        self.__dict__.pop("decoder_", None)  # half a model must not decide
+        if hasattr(self, "decoder_"):
+            del self.decoder_  # half a model must not decide
         trials = as_trials(X, self.sfreq, self.ch_names)
         self.classes_, truth = _encode(y, len(trials.samples))
         self.n_features_in_, self._priors = trials.samples.shape[1], np.bincount(truth) / len(truth)

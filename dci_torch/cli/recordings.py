@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from dci_torch.cli.settings import Settings, make
 from dci_torch.data.loading.bids import check_bids
@@ -14,7 +15,7 @@ from dci_torch.errors import InputError, check_choice, check_number
 from dci_torch.studies.loading import load_recordings, narrow
 from dci_torch.studies.windows import Windowing
 
-SIMULATORS = {"simulated": Simulation, "monitoring": Monitoring}
+SIMULATORS: dict[str, Any] = {"simulated": Simulation, "monitoring": Monitoring}
 _NOT_FOR_CALIBRATION = ("name", "root", "subjects", "sessions", "task", "classes")
 
 

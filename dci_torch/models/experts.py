@@ -157,6 +157,6 @@ def _out_of_fold(
     """
     x, targets, parts = examples.features, examples.targets, []
     for (fit, _), held in zip(examples.folds, examples.tested, strict=True):
-        fit, held = map(examples.on_device, (examples.spread(most, fit) if most else fit, held))
-        parts.append(kind().fit(x[fit], targets[fit], *more)(x[held]))
+        rows = examples.on_device(examples.spread(most, fit) if most else fit)
+        parts.append(kind().fit(x[rows], targets[rows], *more)(x[examples.on_device(held)]))
     return {"scores": torch.cat(parts)}
