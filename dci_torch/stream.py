@@ -177,8 +177,7 @@ class Stream:
             raise InputError(f"The trial at onset={onset:g} began {cause}. Leave it out.")
         length = round((duration or 0) * self.sfreq) if self.windows.start is None else 0
         firsts = first + self.windows.firsts(0, max(self._size, length), self.sfreq)
-        past = History() if len(firsts) > 1 else None
-        self._waiting += [_Window(own, past) for own in firsts.tolist()]
+        self._waiting += [_Window(own, None) for own in firsts.tolist()]
         self._waiting.sort(key=attrgetter("first"))
         return self._decide_complete()
 

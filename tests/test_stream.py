@@ -98,7 +98,7 @@ def test_a_model_of_trials_carries_no_history(decoder):
 @pytest.mark.parametrize(("start", "delay"), [(-0.5, -5), (-0.5, 29), (0.3, 1), (None, 3)])
 def test_told_trials_equal_a_recordings(decoder, start, delay):
     samples, trials = failing(), of_trials(decoder, start=start)
-    onsets = [1.0, 1.26, 24.5, 27.13, 29.0] if start else [1.26, 27.13]
+    onsets = [1.0, 1.26, 24.5, 27.13, 29.0]
     stream, decisions = Stream(trials, events=True), []
     for second, chunk in enumerate(np.split(samples, 60, axis=1)):
         for onset in onsets:
@@ -106,8 +106,16 @@ def test_told_trials_equal_a_recordings(decoder, start, delay):
                 decisions += stream.add_event(onset, duration=6)
         decisions += stream.push(chunk)
     labels = tuple(Span(onset, onset + 6, "open") for onset in onsets)
-    assert len(decisions) == (5 if start else 6)
+    assert len(decisions) == (5 if start else 15)
     assert_same(sorted(decisions), trials.predict(as_recording(samples, labels=labels)))
+
+
+def test_the_windows_of_one_trial_are_fitted_and_decided_alone():
+    recipe = Recipe({"name": "dci", "heads": ["lda"]}, "rhythms", windows=Windowing(2, 2, True))
+    smoothing = replace(recipe, model=recipe.model | {"smoothing": 1, "history": 1})
+    new = Recording.from_mne(changing(), label="open")
+    one, other = (fit(recordings(2), own).predict(new).table for own in (recipe, smoothing))
+    np.testing.assert_allclose(one["p_open"], other["p_open"], atol=1e-6)
 
 
 def test_a_trial_is_decided_with_its_last_sample(decoder):

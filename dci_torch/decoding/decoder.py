@@ -312,7 +312,8 @@ class Decoder:
         runs, past, classes = runs_within(windows), History(), list(map(str, model.classes_))
         for piece in chunks(len(rows), math.prod(model.shape_), model.device):
             own = take_rows(described, rows[piece])
-            why = model.explain(own["features"], runs[piece], past, profile)
+            stretches = None if self.front.windows.trials else runs[piece]
+            why = model.explain(own["features"], stretches, past, profile)
             yield Result.of(windows.iloc[piece], why, own, self.front, classes)
 
     def model_for(self, subject: str | None) -> ChannelClassifier:

@@ -39,7 +39,9 @@ def fit_model(
         options["people"] = _calibrated(train, shown, windows[calibrates])
     if "statistics" in described:
         options["statistics"] = described["statistics"][trains]
-    columns = (train["label"].to_numpy(str), train["block"].to_numpy(), train["stretch"].to_numpy())
+    # Each window of a trial is decided alone, so the inner folds must not smooth them either.
+    runs = np.arange(len(train)) if decoder.front.windows.trials else train["stretch"].to_numpy()
+    columns = (train["label"].to_numpy(str), train["block"].to_numpy(), runs)
     return clone(template).fit(features, *columns, overlap_counts(train), **options)
 
 
