@@ -45,6 +45,7 @@ def run(
     title, about = study_name(settings), [Section("What the test shows", [PROVES[split.name]])]
     with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
         write_text(folder / "config.yaml", text)
+        cautions = [*cautions, *runner.feature_warnings(recipe)]
         if experiment and not isinstance(experiment, CheaperHeadset):
             log.info(_RESUMES, out)
             with Context.open(runner, recipe, split, out / "progress") as context:

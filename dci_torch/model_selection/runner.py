@@ -25,6 +25,7 @@ from dci_torch.errors import InputError
 from dci_torch.model_selection.checks import check_run, run_warnings
 from dci_torch.model_selection.devices import find_device
 from dci_torch.model_selection.folds import Fold, make_folds, training_table
+from dci_torch.model_selection.gaze import gaze_warnings
 from dci_torch.model_selection.importance import channel_importance
 from dci_torch.model_selection.sampling import in_sample, sample_training
 from dci_torch.model_selection.window_data import WindowData
@@ -69,7 +70,11 @@ class Runner:
         check_run(self.study, recipe, split)
 
     def cautions(self, recipe: Recipe, split: Split) -> list[str]:
-        return run_warnings(self.study, recipe, split)
+        return run_warnings(self.study, recipe, split) + self.feature_warnings(recipe)
+
+    def feature_warnings(self, recipe: Recipe) -> list[str]:
+        """Those of `cautions` that need the features."""
+        return gaze_warnings(self.data(recipe.front_end(self.study)))
 
     def cross_validate(
         self,
