@@ -12,6 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 _HEAD = 8
 _ROUNDING = 1e-2  # in standard deviations: far above float32's error, and far below chance
 _LEAST_CORRELATION = 0.5
+# Epochs that were altered singly overlap if most match the next closely, over so many samples.
+_CLOSE_MATCH, _FEWEST_MATCHED, _SHARE_MATCHING = 0.9, 32, 2 / 3
+# Hum or a rhythm matches at many lags, so any other lag must leave this many times the mismatch.
+_LEAD = 4
 
 
 class Epoch(NamedTuple):
@@ -65,7 +69,7 @@ def true_firsts(data: Sequence[np.ndarray], claimed: np.ndarray | None) -> np.nd
     Otherwise epochs that share samples are placed by those, and the rest follow one another.
     """
     traces = _traces(data)
-    overlaps = _find_overlaps(traces)
+    overlaps = _find_overlaps(traces) + _near_overlaps(traces)
     if claimed is not None and _explains(claimed, overlaps) and _is_borne_out(claimed, traces):
         return claimed
     lengths = [epoch.shape[-1] for epoch in data]
@@ -107,6 +111,30 @@ def _find_overlaps(traces: Sequence[np.ndarray]) -> list[_Overlap]:
             if np.abs(np.subtract(*_shared(traces[earlier], traces[later], lag))).max() < _ROUNDING:
                 overlaps.append(_Overlap(earlier, later, lag))
     return overlaps
+
+
+def _near_overlaps(traces: Sequence[np.ndarray]) -> list[_Overlap]:
+    """Those of successive epochs that were filtered or scaled singly. traces: each (n_times,)."""
+    lags = [_matching_lag(earlier, later) for earlier, later in pairwise(traces)]
+    found = [_Overlap(index, index + 1, lag) for index, lag in enumerate(lags) if lag]
+    return found if len(found) > _SHARE_MATCHING * len(lags) else []
+
+
+def _matching_lag(earlier: np.ndarray, later: np.ndarray) -> int:
+    """The one lag at which two traces, both (n_times,), are alike; 0 if there is none."""
+    if min(len(earlier), len(later)) <= _FEWEST_MATCHED:
+        return 0
+    size, lags = len(earlier) + len(later), np.arange(len(earlier) - _FEWEST_MATCHED + 1)
+    products = np.fft.irfft(np.fft.rfft(earlier, size) * np.fft.rfft(later, size).conj(), size)
+    shared = np.minimum(len(earlier) - lags, len(later))
+    before, after = (np.cumsum(np.r_[0, trace**2]) for trace in (earlier, later))
+    norms = np.sqrt((before[lags + shared] - before[lags]) * after[shared])
+    match = products[lags] / np.where(norms > _ROUNDING, norms, np.inf)
+    best = int(match.argmax())
+    padded = np.r_[-1, match, -1]
+    rivals = match[(match >= padded[:-2]) & (match >= padded[2:]) & (lags != best)]
+    is_alone = 1 - rivals.max(initial=0) > _LEAD * max(1 - match[best], _ROUNDING**2)
+    return best if match[best] > _CLOSE_MATCH and is_alone else 0
 
 
 def _explains(firsts: np.ndarray, overlaps: Sequence[_Overlap]) -> bool:

@@ -225,7 +225,8 @@ class Recording:
         label : str, optional
             The state of the whole recording, in place of those labels.
         events : mapping, optional
-            Descriptions or codes to class names. Other events are dropped.
+            Descriptions or codes to class names, such as ``{"T1": "left"}``. Other events are
+            dropped. It cannot be given with `label`.
 
         Returns
         -------
@@ -239,6 +240,11 @@ class Recording:
         >>> own.channels, own.labels
         (('T7',), (Span(start=0, stop=10.0, label='rest'),))
         """
+        if label is not None and events is not None:
+            raise InputError(
+                f"{name}: label gives the whole recording one state, and events gives it several. "
+                "Give one of them."
+            )
         source = _source_of(instance, name)
         recording = cls.from_source(source, name, subject, ReadOptions(), Labelling(events=events))
         recording = replace(recording, session=str(session))

@@ -1,6 +1,7 @@
 """Reading a recording's samples piece by piece, and finding the padding at its ends."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import mne
 import numpy as np
@@ -22,20 +23,30 @@ def make_reader(raw: mne.io.BaseRaw, eeg: Scalp, dead: Sequence[Span], name: str
     blanks = [
         (channels.index(s.label), round(s.start * sfreq), round(s.stop * sfreq)) for s in dead
     ]
+    return _Reader(raw, picks, gains, blanks, name)
 
-    def read(start: int, stop: int) -> np.ndarray:
+
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    """A `Read` that can be pickled, so that a recording can go to another process."""
+
+    raw: mne.io.BaseRaw
+    picks: list[int]
+    gains: np.ndarray  # (n_channels, 1)
+    blanks: list[tuple[int, int, int]]  # a row, and the samples at which it is dead
+    name: str
+
+    def __call__(self, start: int, stop: int) -> np.ndarray:
         try:
-            samples = raw.get_data(picks, start, stop, verbose="warning") * gains
+            samples = self.raw.get_data(self.picks, start, stop, verbose="warning") * self.gains
         except (OSError, ValueError, RuntimeError, IndexError, AssertionError) as error:
             raise InputError(
-                f"{name}: the samples after {start / sfreq:g} s cannot be read ({error}). "
-                "Copy or export the file again."
+                f"{self.name}: the samples after {start / self.raw.info['sfreq']:g} s cannot be "
+                f"read ({error}). Copy or export the file again."
             ) from None
-        for row, begin, end in blanks:
+        for row, begin, end in self.blanks:
             samples[row, max(begin - start, 0) : max(max(end, begin + 1) - start, 0)] = np.nan
         return samples
-
-    return read
 
 
 def flat_ends(read: Read, n_times: int, sfreq: float, name: str) -> tuple[Span, ...]:

@@ -191,12 +191,33 @@ class Source:
     def from_epochs(cls, epochs: mne.BaseEpochs) -> "Source":
         if not (data := list(epochs.get_data(verbose="error"))):
             raise InputError("No epoch is left in the Epochs. Loosen `reject`; see their drop_log.")
-        names = {code: name for name, code in epochs.event_id.items()}
-        labels = [names[code] for code in epochs.events[:, 2]]
+        names, codes = {code: name for name, code in epochs.event_id.items()}, epochs.events[:, 2]
+        labels = [names[code] for code in codes]
         # Events stay at the rate of the Raw, whatever was decimated or resampled since.
         starts = epochs.events[:, 0] / np.ravel(epochs._raw_sfreq)[0] + epochs.tmin
         firsts = starts * epochs.info["sfreq"]
-        return replace(cls.from_trials(data, epochs.info, labels, epochs.tmin, firsts), typed=True)
+        source = cls.from_trials(data, epochs.info, labels, epochs.tmin, firsts)
+        numbered = zip(source.labels, source.epochs, strict=True)
+        aliases = {span: (str(codes[epoch.number]),) for span, epoch in numbered}
+        if epochs.annotations:
+            source._take_bad_marks(epochs.annotations, starts)
+        return replace(source, aliases=aliases, typed=True)
+
+    def _take_bad_marks(self, marks: mne.Annotations, starts: np.ndarray) -> None:
+        """Mark what is bad in each epoch. starts: (n_epochs,) seconds on the clock of `marks`."""
+        begins, ends = np.array([(epoch.start, epoch.stop) for epoch in self.epochs]).T
+        shifts = begins - starts[[epoch.number for epoch in self.epochs]]
+        for mark in (mark for mark in marks if is_bad(mark["description"])):
+            named = mark.get("ch_names", ())
+            channels = [name for name in named if name in self.raw.ch_names]
+            onsets = np.maximum(mark["onset"] + shifts, begins)
+            lengths = np.minimum(mark["onset"] + mark["duration"] + shifts, ends) - onsets
+            # A moment counts inside an epoch, but a span that only meets one does not.
+            hit = lengths > 0.5 / self.raw.info["sfreq"]
+            hit |= (lengths == 0) & (onsets > begins) & (onsets < ends)
+            if hit.any() and (channels or not named):
+                own = [channels] * hit.sum()
+                self.raw.annotations.append(onsets[hit], lengths[hit], mark["description"], own)
 
     def annotations(self) -> list[Span]:
         return spans_of(self.raw.annotations, -self.raw.first_time)

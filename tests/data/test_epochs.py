@@ -1,10 +1,20 @@
 """Epochs keep their true times and their time zero; events become trials."""
 
+import pickle
+
 import mne
 import numpy as np
 import pytest
 
-from dci_torch import Recipe, Recording, Split, Windowing, cross_validate, load_recordings
+from dci_torch import (
+    InputError,
+    Recipe,
+    Recording,
+    Split,
+    Windowing,
+    cross_validate,
+    load_recordings,
+)
 from tests.simulated import raw
 
 ONSETS = np.array([2, 2.5, 3.25, 4, 10, 11, 11.5, 20])
@@ -107,3 +117,56 @@ def test_the_decisions_on_epochs_annotate_the_cropped_raw_that_they_came_from():
     result = cross_validate([Recording.from_mne(epochs)], recipe, Split("blocks", 2))
     found, _ = mne.events_from_annotations(signal.set_annotations(result.to_annotations()))
     np.testing.assert_array_equal(found[:, 0], events[:, 0])
+
+
+def sliding(change):
+    """Windows of 2 s every 0.5 s as an array, which has no events to tell their times."""
+    epochs = mne.make_fixed_length_epochs(raw(seconds=20), 2, True, overlap=1.5, verbose="error")
+    return Recording.from_mne(mne.EpochsArray(change(epochs), epochs.info, verbose="error"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda epochs: 1e-5 * epochs.get_data() / epochs.get_data().std(-1, keepdims=True),
+        lambda epochs: epochs.filter(4, 30, method="iir", verbose="error").get_data(),
+    ],
+)
+def test_epochs_that_were_altered_singly_are_still_seen_to_overlap(change):
+    np.testing.assert_allclose(np.diff(event_times(sliding(change))), 0.5)
+
+
+@pytest.mark.parametrize("hertz", [10, 50])
+def test_a_strong_rhythm_is_no_overlap(hertz):
+    rng = np.random.default_rng(0)
+    tone = np.sin(2 * np.pi * (hertz * np.arange(256) / 128 + rng.random((37, 1, 1))))
+    own = sliding(lambda _: 1e-4 * tone + rng.normal(0, 1e-6, (37, 12, 256)))
+    np.testing.assert_allclose(np.diff(event_times(own)), 2)
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_bad_marks_reach_the_epochs_that_hold_them(date, tmp_path):
+    onsets, names = [0.5, 19, 20, 12, 10], [(), ["C3"], ["O2"], (), ()]
+    marks = mne.Annotations(onsets, [1.25, 1, 1, 1, 1], [*["BAD"] * 4, "task"], ch_names=names)
+    signal = raw().set_meas_date(date).set_annotations(marks).crop(0.25)
+    cut(signal, reject_by_annotation=False).drop_channels("O2").save(tmp_path / "x-epo.fif")
+    (own,) = load_recordings(tmp_path / "x-epo.fif")
+    np.testing.assert_allclose([span[:2] for span in own.bad], [(0, 0.25), (14, 15), (16, 17)])
+    channels, samples = np.nonzero(np.isnan(own.read(0, own.n_times)))
+    assert set(channels) == {own.channels.index("C3")}
+    assert own.time_of(samples).tolist() == (19.5 + np.arange(64) / 128).tolist()
+    assert [trial.label for trial in own.trials] == LABELS
+
+
+def test_events_name_epochs_by_their_codes_and_exclude_a_label():
+    own = Recording.from_mne(cut(), events={2: "right"})
+    assert [trial.label for trial in own.trials] == [(n == "b") * "right" for n in LABELS]
+    with pytest.raises(InputError, match="Give one of them"):
+        Recording.from_mne(cut(), label="rest", events={2: "right"})
+    with pytest.raises(InputError, match="must be a map"):
+        Recording.from_mne(raw(), events=cut().events)
+
+
+def test_a_recording_can_be_pickled():
+    own = pickle.loads(pickle.dumps(Recording.from_mne(raw())))
+    np.testing.assert_array_equal(own.read(5, 50), raw().get_data()[:, 5:50])

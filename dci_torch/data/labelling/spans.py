@@ -70,7 +70,7 @@ class Labelling:
         check_number("data.stage_seconds", self.stage_seconds, 0.01)
         if self.event_duration is not None:
             check_number("data.event_duration", self.event_duration, 0.01)
-        if not isinstance(self.events or {}, Mapping):
+        if not isinstance(self.events, Mapping | None):
             raise InputError("data.events must be a map, such as {T1:left,T2:right}.")
 
     @cached_property

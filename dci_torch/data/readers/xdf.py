@@ -1,4 +1,4 @@
-"""XDF, as the Context Streaming Layer records it: one stream of EEG, and any number of markers."""
+"""XDF, as the Lab Streaming Layer records it: one stream of EEG, and any number of markers."""
 
 import logging
 from itertools import pairwise
