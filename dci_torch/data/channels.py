@@ -9,7 +9,7 @@ from itertools import product
 import mne
 import numpy as np
 
-from dci_torch.data.sensors import contacts, is_other_sensor, without_spare_inputs
+from dci_torch.data.sensors import contacts, is_other_sensor, is_spare_input, without_spare_inputs
 from dci_torch.errors import InputError, listing
 
 NEUROSCAN_64 = tuple(
@@ -111,7 +111,8 @@ def scalp_channels(
     cap = _cap({old: new for old, new in possible.items() if old in own}, standard)
     eeg = {*cap, *arrays, *_declared(own, kinds or {})}
     found = {old: new for old, new in found.items() if renamed[old] or old in eeg}
-    if not standard:  # the third contact of an electrode T is no old name of T7
+    # The third contact of an electrode T is no old name of T7.
+    if not standard or {"T1", "T3", "T7"} <= set(map(_bare, arrays)):
         found |= {old: _bare(old) for old in arrays if re.search(r"\bT[3-6]\b", _bare(old))}
     references = {new.partition("-")[2] for new in found.values()}
     if len(found) > 2 and len(references) == 1 and references <= standard_positions().keys():
@@ -178,7 +179,8 @@ def _cap(names: Mapping[str, str], standard: bool) -> list[str]:
         return oddly_referenced
     called_eeg = [old for old in names if "EEG" in old.upper()]
     numbered = series if 2 * len(series) > len(names) else []
-    return [*(called_eeg or numbered or names), *placed]
+    rest = [old for old, new in names.items() if not is_spare_input(new)] or names
+    return [*(called_eeg or numbered or rest), *placed]
 
 
 def requested_channels(

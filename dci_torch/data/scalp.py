@@ -39,7 +39,7 @@ def standardise(source: Source, name: str, options: ReadOptions) -> Scalp:
     if not names:
         raise no_eeg(name, source.all_names)
     if not options.channels:
-        _warn_of_losses(source, names, options)
+        warn_of_losses(raw.info, names, source.skipped, options.not_eeg)
     notes = []
     if not options.montage:
         positions = _own_positions(raw, names)
@@ -59,13 +59,19 @@ def no_eeg(name: object, channels: Collection[str]) -> InputError:
     )
 
 
-def _warn_of_losses(source: Source, kept: Collection[str], options: ReadOptions) -> None:
+def warn_of_losses(
+    info: mne.Info,
+    kept: Collection[str],
+    skipped: Collection[str] = (),
+    not_eeg: Collection[str] = (),
+    advice: str = "list all that you want in data.channels, or name them with data.rename",
+) -> None:
     """Warn if many channels are left out of which neither name nor type says what they are."""
-    kinds = dict(zip(source.raw.ch_names, source.raw.get_channel_types(), strict=True))
+    kinds = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
     unknown = [
         name
-        for name in source.all_names
-        if name not in (*kept, *options.not_eeg)
+        for name in (*info.ch_names, *skipped)
+        if name not in (*kept, *not_eeg)
         and kinds.get(name, "eeg") in EEG_KINDS
         and not (is_other_sensor(name) or is_beside_the_cap(standard_name(name)))
     ]
@@ -73,8 +79,7 @@ def _warn_of_losses(source: Source, kept: Collection[str], options: ReadOptions)
         # Without the file's name, so that a study of many files is warned once.
         warnings.warn(
             f"{len(kept)} channels are read as EEG, and {len(unknown)} of unknown kind are left "
-            f"out: {listing(unknown)}. If they are EEG, list all that you want in data.channels, "
-            "or name them with data.rename.",
+            f"out: {listing(unknown)}. If they are EEG, {advice}.",
             stacklevel=2,
         )
 

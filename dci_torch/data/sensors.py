@@ -13,6 +13,7 @@ _OTHER = re.compile(
     |STI\w*|TRIG\w*|MARK\w*|EVENTS?|ANNOTATIONS?|ACC\w*|GYRO\w*|MAG\w*|MOT|ANALOG|DIGITAL|OTHER|USED
     |\w*COUNTER|COUNT|INDEX|IDX|SAMPLES?|PACKETS?|PACKAGE|ID|ROW|UNNAMED|\w*TIME\w*|DATE|BATTERY\w*
     |INTERPOLATED|\w*CQ|EQ|PM|POW|HSI|QUALITY|HEADBANDON|ELEMENTS|DELTA|THETA|ALPHA|BETA|GAMMA
+    |TIB\w*|(?:SUB)?MENT\w*|MASSETER|ARM|FOOT|PLM|RIP|EFFORT|[CB]?PAP
     |SUBJECT|TRIAL|SESSION|RUN|EPOCH|SYNC|VALID\w*
     )(?:$|[^A-Z])|^[AGM]?_?[XYZ]$""",
     re.IGNORECASE | re.VERBOSE,
@@ -24,9 +25,11 @@ _NUMBERED = re.compile(r"(?i)(?:EEG|CH(?:AN(?:NEL)?)?|E)?[_-]?(\d+)")
 _INPUT = re.compile(
     r"(?i)(X|V|LEAD|BIP|EX[GT]?|[AD]?IN|INPUT|[AD]I|D?IO|TTL|SP|PG|SENS(OR)?)[_-]?\d+"
 )
-# LA3, A'3, L4a and the pair LA3-LA4; ANT's 3LA; ELA in the ear. Nihon Kohden puts POL in front.
+# LA3, L_OFC3, A'3, L4a and the pairs LA3-LA4 and LA3-4; ANT's 3LA; ELA in the ear. Nihon Kohden
+# puts POL in front.
 _CONTACT = re.compile(
-    r"(?:POL_)?([A-Za-z]+'?)[_-]?\d+[ab]?(?:-\1[_-]?\d+)?|\d+([A-Z]{1,3})|(E[LR])[A-T]|([LR])[Mm]"
+    r"(?:POL_)?((?:[LR][_-])?[A-Za-z]+'?)[_-]?\d+[ab]?(?:-\1?[_-]?\d+)?"
+    r"|\d+([A-Z]{1,3})|(E[LR])[A-T]|([LR])[Mm]"
 )
 # In an implant these name regions of the brain, or are just the next letter.
 _AMBIGUOUS = re.compile(r"E|X|V|ACC\w*|TEMP\w*|MOT|[LR]OC|PM")
@@ -42,12 +45,17 @@ def is_beside_the_cap(name: str) -> bool:
     return is_other_sensor(name) or bool(_AROUND_THE_CAP.fullmatch(name))
 
 
+def is_spare_input(name: str) -> bool:
+    """Whether a name is what an amplifier calls an input for other sensors, such as BIP3."""
+    return bool(_INPUT.fullmatch(name))
+
+
 def without_spare_inputs(names: Iterable[str]) -> set[str]:
     """Of names in standard spelling, all but the inputs that are left over beside a cap.
 
     Those are numbered on from the cap's, as 27 and 28 are. A series from 0 or 1 is part of it.
     """
-    kept = {name for name in names if not (is_beside_the_cap(name) or _INPUT.fullmatch(name))}
+    kept = {name for name in names if not (is_beside_the_cap(name) or is_spare_input(name))}
     numbers = {name: int(match[1]) for name in kept if (match := _NUMBERED.fullmatch(name))}
     return kept if min(numbers.values(), default=0) <= 1 else kept - numbers.keys()
 
@@ -74,5 +82,5 @@ def contacts(names: Collection[str], on_scalp: Collection[str]) -> set[str]:
 
 def _may_name_array(stem: str) -> bool:
     first = f"{stem}1"
-    taken = is_other_sensor(first) or _INPUT.fullmatch(first) or _NUMBERED.fullmatch(first)
+    taken = is_other_sensor(first) or is_spare_input(first) or _NUMBERED.fullmatch(first)
     return stem == "EAR" or not taken

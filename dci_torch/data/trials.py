@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from dci_torch.data.channels import is_standard_cap
+from dci_torch.data.scalp import warn_of_losses
 from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE, VOLTS, ReadOptions
 from dci_torch.data.units import Scale, guess_scale, is_near
 from dci_torch.errors import InputError, check_number, listing
@@ -75,7 +76,8 @@ def as_trials(
 ) -> Trials:
     """X: Epochs, a list of them, or (n_trials, n_channels, n_times), which needs `sfreq`.
 
-    An array may instead be `like` earlier trials, and then has their rate and their rows.
+    An array may instead be `like` earlier trials, and then has their rate and their rows. Epochs
+    keep their own, whatever the earlier ones had.
     """
     if isinstance(X, mne.io.BaseRaw):
         raise InputError(
@@ -84,7 +86,7 @@ def as_trials(
         )
     parts = X if isinstance(X, list | tuple) else [X]
     if parts and all(isinstance(part, mne.BaseEpochs) for part in parts):
-        return _from_epochs(parts, sfreq, ch_names)
+        return _from_epochs(parts, sfreq, ch_names) if like is None else _from_epochs(parts)
     samples = _as_samples(X)
     if like is not None:
         if samples.shape[1] != like.samples.shape[1]:
@@ -104,11 +106,14 @@ def as_trials(
         raise InputError(
             f"X has the shape {samples.shape}, and ch_names has {len(names)} names. {_FORMS}"
         )
-    return Trials(samples, float(sfreq), names, _eeg_rows(names, ReadOptions().eeg_among(names)))
+    eeg = _eeg_rows(mne.create_info(list(names), sfreq, "eeg"))
+    return Trials(samples, float(sfreq), names, eeg)
 
 
 def _from_epochs(
-    parts: Sequence[mne.BaseEpochs], sfreq: float | None, ch_names: Sequence[str] | None
+    parts: Sequence[mne.BaseEpochs],
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | None = None,
 ) -> Trials:
     first, rate = parts[0], float(parts[0].info["sfreq"])
     names = tuple(first.ch_names)
@@ -118,7 +123,7 @@ def _from_epochs(
         raise InputError("ch_names differs from the epochs' own names. Leave ch_names out.")
     if any(p.ch_names != first.ch_names or not np.array_equal(p.times, first.times) for p in parts):
         raise InputError("The Epochs differ in their channels or times. Pick and crop them alike.")
-    eeg = _eeg_rows(names, ReadOptions().eeg_in(first.info))
+    eeg = _eeg_rows(first.info)
     samples = _as_samples(np.concatenate([part.get_data(verbose="error") for part in parts]))
     bads = [name for name, row in eeg.items() if any(names[row] in p.info["bads"] for p in parts)]
     places = {name: first.info["chs"][row]["loc"][:3] for name, row in eeg.items()}
@@ -150,7 +155,9 @@ def _as_names(given: Any) -> tuple[str, ...]:
     return tuple(map(str, given))
 
 
-def _eeg_rows(names: Sequence[str], found: Mapping[str, str]) -> dict[str, int]:
+def _eeg_rows(info: mne.Info) -> dict[str, int]:
+    names, found = info.ch_names, ReadOptions().eeg_in(info)
     if not found:
         raise InputError(f"There is no EEG channel among {listing(names)}. Check names and types.")
+    warn_of_losses(info, found, advice="give them electrodes' names, or an array without ch_names")
     return {new: names.index(old) for old, new in found.items()}

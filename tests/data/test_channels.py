@@ -46,6 +46,11 @@ def arrays(stems, count):
         (arrays("A B' E T TP OF ACC", 8), ["ECG1", "ECG2", *series("DC", 8)]),
         ([*series("POL LA", 8), *series("POL LH", 8)], ["POL DC01", "POL E"]),
         ([f"{s}{n}-{s}{n + 1}" for s in ("LA", "LH", "T") for n in range(1, 8)], []),
+        ([*arrays("Z L R LL RR", 6), "Lm"], ["BIP1", "BIP2"]),
+        (arrays("A B C F O T P", 8), ["ECG"]),
+        (["Cz", *(f"{s} {n:02}" for s in ("LAmy", "L_OFC") for n in range(1, 9))], ["DC01"]),
+        (["Cz", *(f"{s}{n}-{n + 1}" for s in ("LA", "RH") for n in range(1, 8))], []),
+        (["C3", "C4", "O1", "O2"], ["A1", "A2", *arrays("Tib Ment RIP", 3)]),
         (["Cz", "C3", "SEEG hip", "ECoG strip"], ["Lux"]),
     ],
 )

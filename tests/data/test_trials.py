@@ -46,3 +46,14 @@ def test_each_trial_finds_its_own_unit_and_a_loud_one_keeps_it():
 def test_other_input_is_refused(given, message):
     with pytest.raises(InputError, match=message):
         as_trials(*given)
+
+
+def test_an_arrays_named_rows_are_eeg_and_losing_many_earns_a_warning():
+    assert list(as_trials(VOLTS, 100, ["C3", "C4", "left", "right"]).eeg.values()) == [0, 1, 2, 3]
+    with pytest.warns(UserWarning, match="4 of unknown kind are left out: X1, .* without ch_names"):
+        as_trials(np.hstack([VOLTS, VOLTS]), 100, [*NAMES, "X1", "X2", "X3", "X4"])
+
+
+def test_later_epochs_may_lack_some_of_the_named_channels():
+    later = as_trials(epochs().pick(["Cz"]), 100, NAMES, like=as_trials(VOLTS, 100, NAMES))
+    assert later.eeg == {"Cz": 0}
