@@ -1,5 +1,7 @@
 """Whether a study's labels are classes that can be learnt."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +13,8 @@ from dci_torch.studies.splits import subject_labels
 
 # So many numbers are a measurement if they seldom recur: among people, and within them.
 _SEVERAL_VALUES, _MANY_VALUES = 4, 10
+# A number may come with the same words in every label, as in `23 y` or `age 23,5`.
+_NUMBER = re.compile(r"(\D*?)(-?\d+(?:[.,]\d+)?)(\D*)")
 
 
 def check_labels(
@@ -41,10 +45,20 @@ def check_labels(
 
 def _is_measurement(classes: Sequence[str], windows: pd.DataFrame, n_spans: int) -> bool:
     """Whether the classes are many numbers that seldom recur, and are no codes 1, 2, 3, ..."""
-    numbers = np.sort(pd.to_numeric(list(classes), errors="coerce"))
-    if np.isnan(numbers).any() or (numbers[0] <= 1 and (np.diff(numbers) == 1).all()):
+    numbers = _numbers(classes)
+    # One other label may stand for a missing value.
+    if len(numbers) < max(_SEVERAL_VALUES, len(classes) - 1):
+        return False
+    if numbers[0] <= 1 and (np.diff(numbers) == 1).all():
         return False
     if (people := subject_labels(windows)) is None:
         return len(numbers) >= _MANY_VALUES and n_spans < 2 * len(numbers)
-    seldom = len(numbers) >= _SEVERAL_VALUES and len(people) < 2 * len(numbers)
-    return seldom or len(numbers) >= _MANY_VALUES
+    return len(people) < 2 * len(numbers) or len(numbers) >= _MANY_VALUES
+
+
+def _numbers(classes: Sequence[str]) -> np.ndarray:
+    """The sorted numbers in the largest set of labels that differ in nothing else."""
+    by_words = defaultdict(list)
+    for match in filter(None, map(_NUMBER.fullmatch, classes)):
+        by_words[match[1], match[3]].append(float(match[2].replace(",", ".")))
+    return np.sort(max(by_words.values(), key=len, default=[]))

@@ -117,6 +117,10 @@ def test_a_fold_names_the_classes_that_it_never_trained_on():
 def test_ages_are_refused_but_codes_and_frequencies_are_classes():
     with pytest.raises(InputError, match=r"21, 25\.3, 30, 64 look like a measurement"):
         cross_validate(people(["21", "25.3", "30", "64"]), QUICK)
+    for ages in (["21 y", "25 y", "30 y", "64 y"], ["21", "25,3", "30", "64", "unknown"]):
+        with pytest.raises(InputError, match="look like a measurement"):
+            study(people(ages)).check_trainable()
+    study(people(["W", "N1", "N2", "N3", "N4"])).check_trainable()
     study(people("1234")).check_trainable()
     flicker = tuple(Span(5 * n, 5 * n + 5, f"{8.5 + 1.2 * n:g}") for n in range(4))
     own = [replace(recording, labels=flicker) for recording in people("ab")]
