@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST ?= .venv-lowest
 PYTEST = pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-.PHONY: train test lint notebooks wheel bench lowest
+.PHONY: train test lint notebooks docs wheel bench lowest
 
 train: .venv/ready
 	$(BIN)/python train.py $(ARGS)
@@ -17,8 +17,14 @@ lint: .venv/ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# ARGS=--inplace also stores their outputs, which the manual shows.
 notebooks: .venv/ready
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter-execute --timeout=600 notebooks/*.ipynb
+	PATH="$(CURDIR)/$(BIN):$$PATH" OMP_NUM_THREADS=1 \
+		jupyter-execute --timeout=600 $(ARGS) notebooks/*.ipynb
+
+# The manual, in site/index.html. A broken link or docstring fails it.
+docs: .venv/ready
+	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build
 
 wheel: .venv/ready
 	$(BIN)/python -m build --wheel
