@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from dci_torch.cli.features import fill_cache
 from dci_torch.cli.main import quick_import
-from dci_torch.cli.output import claim
+from dci_torch.cli.output import claim, replaced_in
 from dci_torch.cli.recordings import make_recordings
 from dci_torch.cli.settings import (
     Settings,
@@ -24,6 +24,7 @@ from dci_torch.cli.settings import (
 )
 from dci_torch.cli.stored import checkpoint_path, finish, load_decoder
 from dci_torch.data.channels import NEUROSCAN_64
+from dci_torch.data.reserved import reserving
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.quality import GLANCE, glance
 from dci_torch.decoding.recipe import Recipe
@@ -41,6 +42,24 @@ log = logging.getLogger(__name__)
 
 
 def train(settings: Settings) -> None:
+    with reserving(replaced_in(Path(settings["out"]).expanduser())):
+        _train(settings)
+
+
+def evaluate(settings: Settings) -> None:
+    with reserving(replaced_in(Path(settings["out"]).expanduser(), _kept_checkpoint(settings))):
+        _evaluate(settings)
+
+
+def _kept_checkpoint(settings: Settings) -> Path | None:
+    """The one that is read may lie in `out`, unless a new calibration would take its place."""
+    if settings["checkpoint"] is None:
+        return None
+    path = checkpoint_path(settings)
+    return None if settings["calibration"]["root"] and path.name == "calibrated.ckpt" else path
+
+
+def _train(settings: Settings) -> None:
     device = _set_up(settings)
     check_flag("reuse", settings["reuse"])
     if settings["data"]["name"] == "lsl":
@@ -98,7 +117,7 @@ def _check_quality(settings: Settings, recipe: Recipe) -> None:
     quality.run(settings, recordings, recipe)
 
 
-def evaluate(settings: Settings) -> None:
+def _evaluate(settings: Settings) -> None:
     device = _set_up(settings)
     if settings["data"]["name"] == "lsl":
         return quick_import("cli.live").evaluate(settings, device)
@@ -115,7 +134,7 @@ def evaluate(settings: Settings) -> None:
         _warn(warnings)  # a whole run ends with them
         return _name_flat_channels(study, decoder.front.windows)
     out = Path(settings["out"]).expanduser()
-    with claim(out, settings["overwrite"], checkpoint, settings["data"].get("root")) as folder:
+    with claim(out, settings["overwrite"], checkpoint) as folder:
         write_text(folder / "config.yaml", as_text(settings))
         cache = cache_folder(settings, "features")
         result = decoder.evaluate(study, corruption=corruption, cache=cache, progress=True)

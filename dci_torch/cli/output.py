@@ -30,26 +30,24 @@ _RESULTS = (
 # Users have folders of these names too. They are a run's only beside its `electrodes.csv`.
 CLEANED = "cleaned"
 _BY_RECORDING = ("annotations/*.txt", "bad_channels/*.tsv", f"{CLEANED}/*_cleaned[-_]*.fif")
+# Hidden folders in `out`: of the new results until all are there, and of the old during the swap.
+_STAGING, _ASIDE = ".unfinished", ".replaced"
 
 
 @contextmanager
-def claim(
-    out: Path, overwrite: bool, keep: Path | None = None, data: object = None
-) -> Iterator[Path]:
+def claim(out: Path, overwrite: bool, keep: Path | None = None) -> Iterator[Path]:
     """Yield a hidden folder to write into. Its files move to `out` once all are there.
 
     A run that fails or is killed therefore leaves an earlier run's results as they were. `keep`
-    is a checkpoint that this run reads, and `data` its `data.root`.
+    is a checkpoint that this run reads.
     """
     check_flag("overwrite", overwrite)
     if out.exists() and not out.is_dir():
         raise InputError(f"out={out} is a file. Give a folder.")
-    if data and Path(str(data)).expanduser().resolve() in _replaced_in(out.resolve()):
-        raise InputError(f"data.root={data} has the name of a result in out. Choose a new out.")
     if (theirs := _matching(out, _BY_RECORDING)) and not (out / "electrodes.csv").is_file():
         raise InputError(f"out={out} holds {theirs[0]}, which no run wrote. Choose a new out.")
     out.mkdir(parents=True, exist_ok=True)
-    lock, staging = FileLock(out / ".lock"), out / ".unfinished"
+    lock, staging = FileLock(out / ".lock"), out / _STAGING
     try:
         lock.acquire(timeout=0)
     except Timeout:
@@ -77,10 +75,11 @@ def claim(
             out.rmdir()  # only if the run left nothing
 
 
-def _replaced_in(folder: Path) -> list[Path]:
-    """What a run must not read its recordings from."""
-    results = _results_in(folder)
-    return results + [path.parent for path in results if path.suffix == ".fif"]
+def replaced_in(out: Path, keep: Path | None = None) -> list[Path]:
+    """The files that a run into `out` deletes. `keep` is as in `claim`."""
+    remains = [path for name in (_STAGING, _ASIDE) for path in (out / name).rglob("*")]
+    results = [path for path in _results_in(out) if not keep or path.resolve() != keep.resolve()]
+    return results + remains
 
 
 def _results_in(folder: Path) -> list[Path]:
@@ -95,7 +94,7 @@ def _matching(folder: Path, patterns: Sequence[str]) -> list[Path]:
 
 def _publish(staging: Path, out: Path, keep: Path | None) -> None:
     """Swap the old results for the new. If one cannot move, keep both runs whole."""
-    aside = out / ".replaced"
+    aside = out / _ASIDE
     shutil.rmtree(aside, ignore_errors=True)
     new = {path.relative_to(staging) for path in staging.rglob("*") if path.is_file()}
     old = {path.relative_to(out) for path in _results_in(out) if not (keep and path.samefile(keep))}

@@ -15,7 +15,7 @@ from dci_torch.cli.summary import finish_quality
 from dci_torch.data.recording import Recording
 from dci_torch.decoding.quality import check_electrodes
 from dci_torch.decoding.recipe import Recipe
-from dci_torch.errors import InputError, check_flag, listing
+from dci_torch.errors import check_flag, listing
 from dci_torch.report.exports import file_stems
 from dci_torch.storage import write_text
 
@@ -31,23 +31,12 @@ class Quality:
 
     def run(self, settings: Settings, recordings: Sequence[Recording], recipe: Recipe) -> None:
         out = Path(settings["out"]).expanduser()
-        _check_apart(recordings, out)
-        with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
+        with claim(out, settings["overwrite"]) as folder:
             write_text(folder / "config.yaml", as_text(settings))
             electrodes = check_electrodes(recordings, recipe.windows, recipe.preprocess)
             notes = _write_copies(recordings, recipe, folder / CLEANED) if self.clean else []
             finish_quality(folder, electrodes, settings, notes)
         log.info("\nReport: %s", out / "report.html")
-
-
-def _check_apart(recordings: Sequence[Recording], out: Path) -> None:
-    """A manifest, or a folder that holds `out`, may lead to the copies of an earlier run."""
-    for recording in recordings:
-        files = recording.source.files if recording.source else []
-        if any(file.resolve().parent == (out / CLEANED).resolve() for file in files):
-            raise InputError(
-                f"{recording.name} lies in {out / CLEANED}, which a run replaces. Choose a new out."
-            )
 
 
 def _write_copies(recordings: Sequence[Recording], recipe: Recipe, folder: Path) -> list[str]:

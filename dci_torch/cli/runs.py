@@ -43,7 +43,7 @@ def run(
     runner, notes = _runner(settings, study), _notes(study, recipe, split, corruption)
     text = as_text({**settings, "split": {"name": split.name, "folds": split.folds}})
     title, about = study_name(settings), [Section("What the test shows", [PROVES[split.name]])]
-    with claim(out, settings["overwrite"], data=settings["data"].get("root")) as folder:
+    with claim(out, settings["overwrite"]) as folder:
         write_text(folder / "config.yaml", text)
         cautions = [*cautions, *runner.feature_warnings(recipe)]
         if experiment and not isinstance(experiment, CheaperHeadset):

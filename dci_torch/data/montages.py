@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from dci_torch.data.channels import montage_positions, standard_name
+from dci_torch.data.reserved import check_not_reserved
 from dci_torch.data.tables import cells
 from dci_torch.errors import InputError
 
@@ -15,10 +16,11 @@ _HEAD_RADIUS = 0.095  # metres, as in MNE
 
 def read_montage(montage: str) -> dict[str, np.ndarray]:
     """Standard names to (3,) positions, in the order of the channels. NaN where it gives none."""
+    check_not_reserved(path := Path(montage).expanduser())
     try:
         if builtin := builtin_name(montage):
             places = montage_positions(mne.channels.make_standard_montage(builtin))
-        elif (path := Path(montage).expanduser()).suffix.lower() == ".ced":
+        elif path.suffix.lower() == ".ced":
             places = _read_ced(path)
         else:
             places = montage_positions(mne.channels.read_custom_montage(path, verbose="error"))

@@ -2,8 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from dci_torch import InputError, Windowing, clean
-from dci_torch.cli.output import claim
+from dci_torch import Windowing, clean, load_recordings
 from tests import simulated, writers
 from tests.cleaning.test_instances import C3, DURING, annotated, as_raw, noisy, sound
 from tests.simulated import CAP
@@ -16,7 +15,9 @@ RUN = ("train", "experiment=quality", "experiment.clean=true", "windows.step=3")
 def _without_report(monkeypatch):
     monkeypatch.setattr(
         "dci_torch.cli.summary.write_quality_report",
-        lambda out, *_: (out / "electrodes.csv").touch(),
+        lambda out, *_: [
+            (out / name).write_text("-") for name in ("electrodes.csv", "report.html")
+        ],
     )
 
 
@@ -77,21 +78,12 @@ def test_a_table_becomes_volts(cli, tmp_path):
     np.testing.assert_allclose(1e6 * found.get_data(), sound() + 4000, atol=0.01)
 
 
-def test_copies_are_results_but_never_replace_a_runs_input(cli, tmp_path):
+def test_copies_are_results_and_no_recordings_beside_their_originals(cli, tmp_path):
     simulated.raw(seconds=12).save(tmp_path / "a_raw.fif", verbose=0)
-    cli(*RUN, "data.root=a_raw.fif", "out=o")
-    (folder := tmp_path / "o/cleaned").joinpath("mine.fif").write_text("mine")
-    before = contents(folder)
-    (tmp_path / "list.csv").write_text("path,subject\no/cleaned/a_raw_cleaned_raw.fif,s\n")
-    assert "Choose a new out" in cli(
-        *RUN, "data.root=list.csv", "out=o", "overwrite=true", fails=True
-    )
-    with (
-        pytest.raises(InputError, match="Choose a new out"),
-        claim(tmp_path / "o", True, data=folder),
-    ):
-        pass
-    assert contents(folder) == before
+    cli(*RUN, "data.root=.", "out=o")
+    assert [own.name for own in load_recordings(tmp_path)] == ["a_raw.fif"]
+    assert [own.name for own in load_recordings("o")] == ["cleaned/a_raw_cleaned_raw.fif"]
+    (folder := tmp_path / "o/cleaned").joinpath("mine.txt").write_text("mine")
+    cli(*RUN[:2], "data.root=.", "out=o", "overwrite=true")
+    assert [path.name for path in folder.iterdir()] == ["mine.txt"]
     assert "true" in cli(*RUN[:2], "experiment.clean=3", "data.root=a_raw.fif", fails=True).lower()
-    cli(*RUN[:2], "data.root=a_raw.fif", "out=o", "overwrite=true")
-    assert [path.name for path in folder.iterdir()] == ["mine.fif"]

@@ -119,6 +119,3 @@ def test_overwriting_removes_results_and_nothing_else(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     run_into(tmp_path, "new", ["recordings.csv"])
     assert contents(tmp_path) == {"notes.txt": "mine", "recordings.csv": "new"}
-    manifest = tmp_path / "recordings.csv"
-    with pytest.raises(InputError, match="name of a result"), claim(tmp_path, True, data=manifest):
-        pass

@@ -10,6 +10,7 @@ from dci_torch.data.loading.people import note_people_as_classes, spell_alike
 from dci_torch.data.readers import format_of
 from dci_torch.data.readers.binary import NO_RECORDING
 from dci_torch.data.readers.edf_header import holds_no_signal
+from dci_torch.data.reserved import is_reserved
 from dci_torch.data.selection import Names, is_excluded
 from dci_torch.data.source import ReadOptions
 from dci_torch.data.tables.layout import holds_samples
@@ -34,9 +35,11 @@ def folder_rows(
     ]
     label_files = {found for path in paths if (found := label_file_for(path))}
     others = [path for path in paths if path not in label_files]
-    skipped = [path for path in others if not _is_recording(root, path, options)]
-    if not (recordings := [path for path in others if path not in skipped]):
+    if not (recordings := [path for path in others if _is_recording(root, path, options)]):
         raise InputError(f"{root}: the folder holds no recording. Check data.root.")
+    # Beside their originals, the copies would count twice.
+    recordings = [path for path in recordings if not _is_cleaned_copy(path)] or recordings
+    skipped = sorted({*others} - {*recordings})
     staged = any(not _EVENTS.search(path.name) for path in label_files)
     automatic = labelling.labels == "auto" and not labelling.events and not staged
     rows = [_row(root, path, automatic or labelling.labels == "folders") for path in recordings]
@@ -63,11 +66,18 @@ def _candidates(root: Path) -> list[Path]:
     return found
 
 
+def _is_cleaned_copy(path: Path) -> bool:
+    """From `experiment.clean=true`."""
+    return path.match("cleaned/*_cleaned[-_]*.fif") and (path.parents[1] / "report.html").is_file()
+
+
 def _is_recording(root: Path, path: Path, options: ReadOptions) -> bool:
     """False for notes, hypnograms and the like. A broken recording is one, and is reported."""
     if format_of(path) not in TABLES:
         is_hypnogram = format_of(path) == ".edf" and holds_no_signal(path)
         return not (is_hypnogram or NO_RECORDING.fullmatch(path.name))
+    if is_reserved(path):
+        return False
     try:
         listed, sampled = is_manifest(path, options.encoding), holds_samples(path, options.encoding)
     except InputError:  # empty, or in an unknown encoding

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from dci_torch.data.packing import UNPACKERS, measure, open_bytes
+from dci_torch.data.reserved import check_not_reserved
 from dci_torch.data.source import MOST_VALUES, check_loadable
 from dci_torch.errors import InputError
 
@@ -62,6 +63,7 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path}: not a regular file. Give the file itself.")
     if path.stat().st_size == 0:
         raise InputError(f"{path}: the file is empty. Copy or export it again.")
+    check_not_reserved(path)
 
 
 def find_encoding(path: Path, given: str | None = None) -> str:
