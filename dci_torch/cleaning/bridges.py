@@ -5,9 +5,9 @@ from bisect import bisect
 import numpy as np
 
 from dci_torch.cleaning.marks import Change, Mark, among
-from dci_torch.cleaning.windows import unbroken_runs
 from dci_torch.data.recording import Recording
 from dci_torch.studies.losses import BRIDGED_SECONDS, losses
+from dci_torch.studies.stretches import unbroken_runs
 
 _REASON = "lost samples"
 

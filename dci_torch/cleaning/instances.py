@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import mne
@@ -14,7 +16,8 @@ from dci_torch.cleaning.lending import Lender
 from dci_torch.cleaning.regression import SampleRegression
 from dci_torch.cleaning.repaired import Repaired
 from dci_torch.cleaning.trials import end_to_end, with_changes
-from dci_torch.cleaning.windows import DEFAULT, Windows, unbroken_runs
+from dci_torch.cleaning.windows import DEFAULT, SHORTEST_SECONDS, Windows
+from dci_torch.data.acquisition import Acquisition
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import VOLTS
 from dci_torch.data.trials import as_trials
@@ -38,7 +41,8 @@ def clean(
 
     Nothing else changes. Each repair is an annotation such as ``repaired C3 (noisy)``, which MNE
     does not reject. What cannot be repaired stays, under an annotation that begins with ``BAD``.
-    A channel in ``info["bads"]`` is replaced throughout, and taken off that list.
+    A channel in ``info["bads"]`` is replaced throughout, and taken off that list. A reference
+    electrode that is stored as zeros stays, with a warning.
 
     A repaired channel is a weighted sum of others, so each lowers the rank by one while it lasts.
     Allow for that in ICA, and shrink covariances, or use `ChannelRepair`.
@@ -89,8 +93,7 @@ def clean(
         return repaired(recording, windows, lender=lender)
 
     with mne.use_log_level("warning"):
-        cleaned = raw.copy().load_data()
-        return (_of_raw if isinstance(raw, mne.io.BaseRaw) else _of_epochs)(cleaned, repair)
+        return (_of_raw if isinstance(raw, mne.io.BaseRaw) else _of_epochs)(raw, repair)
 
 
 def repaired(
@@ -107,46 +110,52 @@ def repaired(
     sources: list[Source] = [by_splines]
     if lender:
         judged, sources = lender.rejudged(judged), [lender.by_training, by_splines]
-    found = Repaired(judged, SampleRegression.fit(judged, sample, sources))
-    for limit in _limits(found, windows):
+    regression = SampleRegression.fit(judged, sample, sources)
+    for limit in _limits(regression, windows):
         warnings.warn(f"{recording.name}: {limit}", stacklevel=5)
-    return found
+    return Repaired(judged, regression)
 
 
-def _limits(found: Repaired, windows: Windows) -> Iterator[str]:
-    """What was left undone, and how to have it done."""
-    recording = found.recording
-    if lost := sorted({mark.channel for mark in found.unrepaired if mark.channel is not None}):
+def _limits(regression: SampleRegression, windows: Windows) -> Iterator[str]:
+    """What is left undone, and how to have it done."""
+    names, sfreq = np.array(windows.recording.channels), windows.recording.sfreq
+    if (reference := regression.reference).any():
+        yield (
+            f"{listing(names[reference])} holds zeros and seems to be the reference, so it stays. "
+            "If it is dead, mark it as bad."
+        )
+    if (lost := ~regression.estimable & ~reference).any():
         yield (
             "a channel that is never sound and has no position is marked BAD, and not repaired: "
-            f"{listing(recording.channels[row] for row in lost)}. Set a montage, give a trained "
-            "decoder, or drop it."
+            f"{listing(names[lost])}. Set a montage, give a trained decoder, or drop it."
         )
-    if short := [len(run) for run in unbroken_runs(recording) if len(run) < windows.size]:
+    if (seconds := sum(map(len, windows.left_out())) / sfreq) >= SHORTEST_SECONDS:
         yield (
-            f"{sum(short) / recording.sfreq:.3g} s lie between breaks that are less than a window "
-            "apart, and were not judged. Give shorter windows."
+            f"{seconds:.3g} s lie between breaks that are less than a window apart, and were not "
+            "judged. Give shorter windows."
         )
 
 
-def _of_raw(raw: mne.io.BaseRaw, repair: Callable[[Recording], Repaired]) -> mne.io.BaseRaw:
-    """Changes `raw`. Estimates are all made from the samples as they were."""
-    recording = Recording.from_mne(raw, "raw")
-    found, piece = repair(recording), round(PIECE_SECONDS * recording.sfreq)
+def _of_raw(given: mne.io.BaseRaw, repair: Callable[[Recording], Repaired]) -> mne.io.BaseRaw:
+    """Changes the recording's own copy, once all estimates are made from it."""
+    recording = Recording.from_mne(given, "raw")
+    assert recording.source and recording.scale
+    raw, found = recording.source.raw.load_data(), repair(recording)
+    edges = [*range(0, raw.n_times, round(PIECE_SECONDS * recording.sfreq)), raw.n_times]
     rows = [raw.ch_names.index(recording.name_in_file(name)) for name in recording.channels]
-    gain = VOLTS[recording.scale.unit] if recording.scale else 1
-    for start in range(0, recording.n_times, piece):
-        for change in found.changes(start, min(start + piece, recording.n_times)):
-            raw[rows[change.channel], change.start : change.stop] = change.volts / gain
+    for change in [each for piece in pairwise(edges) for each in found.changes(*piece)]:
+        values = change.volts / VOLTS[recording.scale.unit]
+        raw[rows[change.channel], change.start : change.stop] = values
     raw.info["bads"] = remaining_bads(raw.info, found)
     return annotate_raw(raw, found)
 
 
-def _of_epochs(epochs: mne.BaseEpochs, repair: Callable[[Recording], Repaired]) -> mne.BaseEpochs:
-    """Changes `epochs`."""
+def _of_epochs(given: mne.BaseEpochs, repair: Callable[[Recording], Repaired]) -> mne.BaseEpochs:
+    epochs = given.copy().load_data()
     trials = as_trials(epochs)
     gains = trials.gains(trials.scale())
-    found = repair(end_to_end(trials, gains, "epochs"))
+    header = Acquisition.from_header(epochs.info, epochs.ch_names)
+    found = repair(replace(end_to_end(trials, gains, "epochs"), acquisition=header))
     samples = with_changes(trials, gains, found.changes(0, found.recording.n_times))
     np.copyto(epochs.get_data(copy=False), samples)
     epochs.info["bads"] = remaining_bads(epochs.info, found)

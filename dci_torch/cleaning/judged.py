@@ -56,6 +56,11 @@ class Judged:
         bridged = replace(recording, read=bridges.read, identity=None)
         return cls(replace(windows, recording=bridged), bridges, reasons)
 
+    def excusing(self, reference: np.ndarray) -> "Judged":
+        """With trust in the reference: (n,) booleans, where it is flat."""
+        excused = reference & (self.reasons == Reason.FLAT)
+        return replace(self, reasons=np.where(excused, np.int8(Reason.TRUSTED), self.reasons))
+
     @cached_property
     def trusted(self) -> np.ndarray:
         """(w, n) booleans."""

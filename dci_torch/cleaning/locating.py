@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
+from itertools import repeat
 
 import numpy as np
 
@@ -18,8 +18,9 @@ _BLOCK_SECONDS = 0.2
 # if it has this many times less power than its estimate.
 _EXCESS = 6
 
-# Takes (n, n_times) samples, a window among them, and the (n,) channels to estimate all from.
-Estimate = Callable[[np.ndarray, int, np.ndarray], np.ndarray]
+# Takes (w, n, n_times) samples, the (w,) windows that they begin with, and (w, n) booleans: the
+# channels to estimate all from.
+Estimate = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 # By window, side (-1 or 1) and channel: `sound_leads` where a trusted window lies on that side.
 Ends = dict[tuple[int, int, int | None], int]
 
@@ -42,16 +43,16 @@ def whole_windows(judged: Judged, marked: np.ndarray) -> list[Mark]:
 def sound_ends(judged: Judged, marked: np.ndarray, estimate: Estimate) -> Ends:
     """Compare the ends of the windows marked: (w, n) booleans, with their estimates."""
     windows, trusted, found = judged.windows, judged.trusted, Ends()
-    for row, side in product(np.flatnonzero(marked.any(1)).tolist(), (-1, 1)):
-        other = windows.beside(row, side)
-        if other is None or not (channels := np.flatnonzero(marked[row] & trusted[other]).tolist()):
-            continue
-        first, last = sorted(windows.firsts[[row, other]].tolist())
-        samples = windows.recording.read(first, last + windows.size)
-        expected = estimate(samples, other, trusted[row] & trusted[other])
-        inwards = np.s_[channels, ::-side]
-        leads = sound_leads(samples[inwards], expected[inwards], windows.size, _block(windows))
-        found |= {(row, side, own): int(lead) for own, lead in zip(channels, leads, strict=True)}
+    # Both are (w - 1, n), for a window and the next.
+    begins, stops = trusted[:-1] & marked[1:], marked[:-1] & trusted[1:]
+    for rows, samples in windows.read_pairs(np.flatnonzero((begins | stops).any(1))):
+        expected = estimate(samples, rows, trusted[rows] & trusted[rows + 1])
+        for side, edges, marked_rows in ((-1, begins, rows + 1), (1, stops, rows)):
+            pairs, channels = edges[rows].nonzero()
+            inwards = np.s_[pairs, channels, ::-side]
+            leads = sound_leads(samples[inwards], expected[inwards], windows.size, _block(windows))
+            places = zip(marked_rows[pairs].tolist(), repeat(side), channels.tolist())
+            found.update(zip(places, leads.tolist(), strict=True))
     return found
 
 
@@ -68,11 +69,8 @@ def narrowed(mark: Mark, windows: Windows, ends: Ends) -> Mark:
     """One of `whole_windows`, less what is sound at its ends: a fault seldom fills a window."""
     first, last = np.searchsorted(windows.firsts, [mark.start, mark.stop - windows.size]).tolist()
     lead, tail = ends.get((first, -1, mark.channel)), ends.get((last, 1, mark.channel))
-    start, stop, block = (
-        mark.start + max(lead or 0, 0),
-        mark.stop - max(tail or 0, 0),
-        _block(windows),
-    )
+    start, stop = mark.start + max(lead or 0, 0), mark.stop - max(tail or 0, 0)
+    block = _block(windows)
     if stop - start <= 2 * block:  # its two ends disagree about a slight fault
         start, stop = mark.start, mark.stop
     fades = (block * (lead is not None), block * (tail is not None))
@@ -90,10 +88,8 @@ def sound_leads(own: np.ndarray, estimate: np.ndarray, size: int, block: int) ->
     usual = np.median((_blocks(error[:, :far], block) ** 2).mean(-1), 1, keepdims=True)
     own, estimate, error = (_blocks(each[:, -size:], block) for each in (own, estimate, error))
     with np.errstate(invalid="ignore"):
-        close, moving = (
-            (error**2).mean(-1) <= _EXCESS * usual,
-            _EXCESS * own.var(-1) >= estimate.var(-1),
-        )
+        close = (error**2).mean(-1) <= _EXCESS * usual
+        moving = _EXCESS * own.var(-1) >= estimate.var(-1)
     sound = close & moving
     return np.where(sound.all(1), 0, (sound.argmin(1) - 1) * block)
 
@@ -119,6 +115,15 @@ def whole_cap(windows: Windows, failed: np.ndarray) -> list[Mark]:
             stop = min(stop, windows.firsts[after] + taper)
         found.append(Mark(int(start), int(stop), None, "too few trusted channels"))
     return [mark for mark in found if mark.start < mark.stop]
+
+
+def unjudged(windows: Windows, never_sound: np.ndarray) -> list[Mark]:
+    """The channels that are never_sound: (n,) booleans, in the runs that hold no window."""
+    return [
+        Mark(run.start, run.stop, channel, "too short to judge")
+        for channel in np.flatnonzero(never_sound).tolist()
+        for run in windows.left_out()
+    ]
 
 
 def _split(rows: np.ndarray, apart: np.ndarray) -> list[np.ndarray]:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from dci_torch.cleaning.covariance import Source, completed
 from dci_torch.cleaning.judged import Judged, Sample
+from dci_torch.cleaning.reference import stored_references
 from dci_torch.features.cap import unpack
 from dci_torch.preprocessing.interpolation import (
     repair_samples,
@@ -32,6 +33,7 @@ class SampleRegression:
     offsets: np.ndarray  # (n,) volts
     known: np.ndarray  # (n,) booleans: sound often enough to learn from
     estimable: np.ndarray  # (n,) booleans: known, or completed from another source
+    reference: np.ndarray  # (n,) booleans: the reference, whose zeros are no fault
     # (n,) noise to add to each estimate, against its amplitude. Without it, they add no rank.
     scatter: Tensor | None = None
 
@@ -48,8 +50,9 @@ class SampleRegression:
             covariances = torch.cat([bands, whole[:, None]], 1)[sound.any(1)]
             shapes = usual_covariance(covariances, sound[sound.any(1)])
             usual = shapes[:-1].mean(0).lerp(shapes[-1], _WHOLE_SHARE)
+        reference = stored_references(judged, usual, known)
         usual, estimable = completed(usual, known, (each(recording, known) for each in sources))
-        return cls(usual, offsets, known, estimable)
+        return cls(usual, offsets, known, estimable, reference)
 
     def keeping_rank(self) -> "SampleRegression":
         """With noise in the place of what the other channels usually leave unexplained."""

@@ -3,7 +3,14 @@
 import numpy as np
 
 from dci_torch.cleaning.judged import Judged
-from dci_torch.cleaning.locating import narrowed, sound_ends, whole_cap, whole_windows, widened
+from dci_torch.cleaning.locating import (
+    narrowed,
+    sound_ends,
+    unjudged,
+    whole_cap,
+    whole_windows,
+    widened,
+)
 from dci_torch.cleaning.marks import Change
 from dci_torch.cleaning.regression import SampleRegression
 
@@ -23,6 +30,7 @@ class Repaired:
         self._windows, self._regression = judged.windows, regression
         self.recording, self.bridges = judged.windows.recording, judged.bridges
         self._offsets = judged.offsets.by_window(regression.offsets)
+        judged = judged.excusing(regression.reference)
         fewest = fewest or max(2, int(_TOO_FEW * len(self.recording.channels)) + 1)
         enough = ((judged.trusted & regression.known).sum(1) >= fewest) | judged.trusted.all(1)
         repairable = enough[:, None] & regression.estimable
@@ -35,6 +43,7 @@ class Repaired:
         self.unrepaired = [
             *whole_windows(judged, ~judged.trusted & enough[:, None] & ~repairable),
             *whole_cap(judged.windows, ~enough),
+            *unjudged(judged.windows, ~regression.known & ~regression.reference),
             *judged.bridges.too_long,
         ]
         self._bounds = np.array([mark[:2] for mark in self.repairs]).reshape(-1, 2)
@@ -61,13 +70,13 @@ class Repaired:
         total, weight = np.zeros((2, len(self.recording.channels), stop - start + 2 * size))
         taper = np.hanning(size + 2)[1:-1]
         for part, samples in windows.read(rows[self._replaced[rows].any(1)]):
-            estimates = self._regression.estimate(samples, self._offsets[part], self._trusted[part])
+            estimates = self._estimate(samples, part, self._trusted[part])
             for row, estimate in zip(part, estimates, strict=True):
                 first, replaced = windows.firsts[row] - start + size, self._replaced[row]
                 total[replaced, first : first + size] += taper * estimate[replaced]
                 weight[replaced, first : first + size] += taper
         return np.divide(total, weight, out=total, where=weight > 0)[:, size:-size]
 
-    def _estimate(self, samples: np.ndarray, row: int, sources: np.ndarray) -> np.ndarray:
-        """samples: (n, n_times) from sources: (n,) booleans, with the offsets of one window."""
-        return self._regression.estimate(samples[None], self._offsets[[row]], sources[None])[0]
+    def _estimate(self, samples: np.ndarray, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        """An `Estimate`, as `locating` describes it."""
+        return self._regression.estimate(samples, self._offsets[rows], sources)

@@ -10,14 +10,13 @@ import numpy as np
 
 from dci_torch.budget import chunks
 from dci_torch.data.recording import Recording
-from dci_torch.data.source import Span
 from dci_torch.decoding.frontend import CPU
 from dci_torch.errors import InputError
 from dci_torch.features.covariance import TAPER
-from dci_torch.studies.stretches import between_gaps, in_samples
+from dci_torch.studies.stretches import in_samples, unbroken_runs
 from dci_torch.studies.windows import Windowing
 
-_SHORTEST_SECONDS = 0.25
+SHORTEST_SECONDS = 0.25
 # As long as the model's windows, and as far apart as `covering` allows.
 DEFAULT = Windowing(step=(1 - 2 * TAPER) * Windowing().length)
 
@@ -34,10 +33,10 @@ class Windows:
         """Shorter than `windowing` asks if all runs are. Each run also ends with a window."""
         runs, sfreq = unbroken_runs(recording), recording.sfreq
         size = min(windowing.n_samples(sfreq), max((len(run) for run in runs), default=0))
-        if size < _SHORTEST_SECONDS * sfreq:
+        if size < SHORTEST_SECONDS * sfreq:
             raise InputError(
                 f"{recording.name}: its longest unbroken part lasts {size / sfreq:.2g} s, too "
-                f"short to judge a channel by. Give at least {_SHORTEST_SECONDS:g} s."
+                f"short to judge a channel by. Give at least {SHORTEST_SECONDS:g} s."
             )
         # The detector hardly sees a window's tapered ends, so the middle parts must meet.
         step = max(1, round(min(windowing.step * sfreq, (1 - 2 * TAPER) * size)))
@@ -58,6 +57,13 @@ class Windows:
                 windows += [samples[:, first : first + self.size] for first in near - near[0]]
             yield rows[part], np.stack(windows)
 
+    def read_pairs(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """As `read`, up to the end of the next window. Rows that end a run are left out."""
+        rows = rows[self.runs[rows] == self.runs[rows + 1]]
+        steps = self.firsts[rows + 1] - self.firsts[rows]
+        for step in np.unique(steps).tolist():
+            yield from replace(self, size=self.size + step).read(rows[steps == step])
+
     def spread(self, most: int) -> np.ndarray:
         """(n_rows,) evenly spread windows, outside the spans marked as bad if there are such."""
         marked = np.zeros(len(self.firsts), bool)
@@ -65,6 +71,10 @@ class Windows:
             marked[self.overlapping(start, stop)] = True
         rows = np.flatnonzero(~marked | marked.all())
         return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)]
+
+    def left_out(self) -> list[range]:
+        """The runs that are shorter than a window."""
+        return [run for run in unbroken_runs(self.recording) if len(run) < self.size]
 
     def overlapping(self, start: int, stop: int) -> np.ndarray:
         """(n_rows,) the windows that hold one of these samples."""
@@ -74,9 +84,3 @@ class Windows:
         """The window before (side -1) or after (side 1) in the same run, if there is one."""
         other = row + side
         return other if 0 <= other < len(self.runs) and self.runs[other] == self.runs[row] else None
-
-
-def unbroken_runs(recording: Recording) -> list[range]:
-    """The samples between gaps, joins and padding."""
-    whole = replace(recording, gaps=(*recording.gaps, *recording.padding), crop=None)
-    return [range(own.begin, own.end) for own in between_gaps(whole, [Span(0, whole.duration)])]

@@ -20,7 +20,10 @@ _MOST_NAMED = 5
 # The whole cap is bad where this share of it is, and worth a sentence from this share of the time.
 _WHOLE_CAP, _NOTABLE = 0.8, 0.02
 # Amplifiers often store their reference as a channel of zeros, under one of these names.
-_REFERENCES = ("Cz", "FCz", "CPz", "Fz", "M1", "M2", "A1", "A2", "E129", "E257")
+REFERENCES = (
+    *("Cz", "FCz", "CPz", "Fz", "M1", "M2", "A1", "A2", "TP9", "TP10"),
+    *("E65", "E129", "E257", "REF", "VREF", "Vertex_Reference"),
+)
 # For each recording's name, the channels that it has, with their names in its file.
 FileNames = Mapping[str, Mapping[str, str]]
 
@@ -225,5 +228,5 @@ def _whole_cap_in_words(shares: Mapping[str, float]) -> str:
 
 def _reference_in_words(bad: pd.DataFrame) -> list[str]:
     always_flat = bad[(bad["reason"] == Reason.FLAT.words) & (bad["distrusted"] == 1)]
-    names = [name for name in _REFERENCES if name in set(always_flat["channel"])]
+    names = [name for name in REFERENCES if name in set(always_flat["channel"])]
     return [f"A flat {' or '.join(names)} may be the reference, and no fault."] if names else []

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import pandas as pd
@@ -13,8 +14,10 @@ from dci_torch.decoding.electrodes import Electrodes, contact, file_names
 from dci_torch.decoding.extraction import extract
 from dci_torch.decoding.inputs import as_recordings
 from dci_torch.decoding.unsupervised import UnsupervisedDetector, covariance_front, spread_evenly
+from dci_torch.errors import InputError
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.studies.losses import loss_note
+from dci_torch.studies.stretches import unbroken_runs
 from dci_torch.studies.study import Study, check_names
 from dci_torch.studies.windows import Windowing
 
@@ -38,6 +41,7 @@ def check_electrodes(
         What to check.
     windows : Windowing, optional
         Each window gets a verdict for each channel. By default they last 5 s, and step by 2 s.
+        Shorter epochs are judged as a whole.
     preprocess : Preprocess, optional
         Filters to apply first. Hum that they remove is not named.
 
@@ -57,7 +61,9 @@ def check_electrodes(
     check_names(given)
     for recording in given:
         caps[frozenset(recording.channels)].append(recording)
-    windows, preprocess = windows or Windowing(), preprocess or Preprocess()
+    windows, preprocess = windows or _fitting(given), preprocess or Preprocess()
+    if not (isinstance(windows, Windowing) and isinstance(preprocess, Preprocess)):
+        raise InputError("Give windows as Windowing(length, step), and preprocess as Preprocess().")
     studies = [Study.align(own, windows, preprocess.resample) for own in caps.values()]
     found = [_checked(study, windows, preprocess) for study in studies]
     return Electrodes(
@@ -73,6 +79,12 @@ def glance(study: Study, windows: Windowing) -> Electrodes:
     front = covariance_front(study.channels, study.sfreq, windows)
     found = extract(replace(study, windows=few), front, lambda _, reasons: {"reasons": reasons})
     return _electrodes(study, few, found["reasons"][:])
+
+
+def _fitting(recordings: Sequence[Recording]) -> Windowing:
+    """The default, or shorter if no recording has room for that."""
+    runs = (len(run) / own.sfreq for own in recordings for run in unbroken_runs(own))
+    return Windowing(min(Windowing().length, max(runs, default=inf)))
 
 
 def _checked(study: Study, windows: Windowing, preprocess: Preprocess) -> Electrodes:

@@ -1,6 +1,7 @@
 """The unbroken ranges of samples in which windows are cut: between gaps, or around events."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,12 @@ def between_gaps(recording: Recording, spans: Sequence[Span]) -> list[Stretch]:
             begin = gap_end
         stretches.append(Stretch(begin, min(end, recording.n_times), span.label))
     return [own for own in stretches if own.end > own.begin]
+
+
+def unbroken_runs(recording: Recording) -> list[range]:
+    """The samples between gaps, joins and padding."""
+    whole = replace(recording, gaps=(*recording.gaps, *recording.padding), crop=None)
+    return [range(own.begin, own.end) for own in between_gaps(whole, [Span(0, whole.duration)])]
 
 
 def at_events(

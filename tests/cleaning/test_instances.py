@@ -170,6 +170,29 @@ def test_without_a_position_such_a_channel_is_bad():
     assert annotated(cleaned, "BAD").all(1).tolist() == [row == C3 for row in range(len(CAP))]
 
 
+@pytest.mark.parametrize("told", ["by its name", "by the header", "by the epochs' header"])
+def test_a_reference_of_zeros_stays(told):
+    name = "Cz" if told == "by its name" else "O2"
+    eeg = noisy(sound())
+    given = as_raw(eeg - eeg[CAP.index(name)])
+    if "header" in told:
+        given = as_raw(eeg).set_eeg_reference([name], verbose=0)
+    if "epochs" in told:
+        given = mne.make_fixed_length_epochs(given, 2, preload=True, verbose=0)
+    with pytest.warns(UserWarning, match=f"{name} holds zeros and seems to be the reference"):
+        cleaned = clean(given)
+    assert not cleaned.get_data(name).any()
+    assert set(cleaned.annotations.description) == {"repaired C3 (noisy)"}
+
+
+@pytest.mark.parametrize(("name", "average"), [("Cz", False), ("Cz", True), ("O2", False)])
+def test_a_dead_electrode_of_zeros_is_no_reference(name, average):
+    raw = as_raw(sound())
+    raw = raw.set_eeg_reference(verbose=0) if average else raw
+    raw[name] = 0
+    assert clean(raw).annotations.description.tolist() == [f"repaired {name} (flat)"]
+
+
 def test_a_decoder_lends_its_covariance_and_knows_its_classes():
     quick = Recipe({"name": "robust", "drill": False, "out_of_fold": False})
     unplaced = [f"ch{n}" for n in range(len(CAP))]
@@ -216,10 +239,14 @@ def test_nothing_is_carried_over_a_join():
     assert np.abs(found - truth).max() < 30
 
 
-def test_a_part_too_short_to_judge_is_named():
-    parts = [as_raw(part) for part in np.hsplit(sound(), [5800])]
+def test_in_a_part_too_short_to_judge_a_bad_channel_is_still_marked():
+    raw = mne.concatenate_raws([as_raw(part) for part in np.hsplit(sound(), [5800])])
+    raw.info["bads"] = ["C3"]
     with pytest.warns(UserWarning, match="2 s lie between breaks"):
-        clean(mne.concatenate_raws(parts))
+        cleaned = clean(raw)
+    assert annotated(cleaned, "repaired")[C3, :5800].all()
+    marked = np.argwhere(annotated(cleaned, "BAD_unrepaired")).tolist()
+    assert marked == [[C3, sample] for sample in range(5800, 6000)]
 
 
 def test_pieces_do_not_show(monkeypatch):

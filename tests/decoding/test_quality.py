@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from dci_torch import Recipe, Recording, Stream, check_electrodes, fit
+from dci_torch import InputError, Recipe, Recording, Stream, check_electrodes, fit
 from dci_torch.preprocessing.hum import _line_powers
 from tests.simulated import CAP, FILE_CAP, FILE_SFREQ, raw, recordings
 
@@ -98,3 +98,11 @@ def test_a_fault_in_every_training_file_does_not_become_usual():
     *study, new = (faulty(("open", "closed")[seed % 2], seed) for seed in range(5))
     recipe = Recipe({"name": "robust", "drill": False})
     assert fit(study, recipe).predict(new).bad_channels() == ["C3", "P4"]
+
+
+def test_short_epochs_are_judged_as_a_whole():
+    broken = raw(seconds=20).apply_function(noise, picks="C3")
+    epochs = mne.make_fixed_length_epochs(broken, 0.8, preload=True, verbose=0)
+    assert check_electrodes(epochs).bad_channels() == ["C3"]
+    with pytest.raises(InputError, match="Give windows as Windowing"):
+        check_electrodes(epochs, 0.8)
