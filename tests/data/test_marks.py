@@ -114,3 +114,21 @@ def test_asking_for_a_rate_mentions_the_table_of_channels(tmp_path):
     np.savez(tmp_path / "a" / "x.npz", data=raw().get_data())
     with pytest.raises(InputError, match=r"data.sfreq.*data.montage=.*cap.ced"):
         load_recordings(tmp_path)
+
+
+def test_bad_spans_and_joins_survive_an_export_to_brainvision(tmp_path):
+    marks = mne.Annotations(
+        [0, 5, 20, 20], [4, 3, 0, 0], ["a", "BAD_x", "BAD boundary", "EDGE boundary"]
+    )
+    raw().set_annotations(marks).export(tmp_path / "x.vhdr")
+    (own,) = load_recordings(tmp_path / "x.vhdr")
+    assert (own.bad, own.gaps[0][:2]) == (((5, 8, "BAD_x"),), (20, 20))
+    assert [span.label for span in own.labels] == ["Comment/a"]
+
+
+def test_rows_that_run_backwards_or_past_the_end_are_named(tmp_path):
+    raw().save(path := tmp_path / "x_raw.fif")
+    (tmp_path / "x_events.csv").write_text("start,stop,label\n15,5,a\n20,30,b\n")
+    assert "15 s ends before it begins" in load_recordings(path)[0].notes[0]
+    (tmp_path / "x_events.csv").write_text("onset,duration,label\n0,9000,a\n9000,9000,b\n")
+    assert "1 of the 2 labels in x_events.csv lie outside" in load_recordings(path)[0].notes[0]

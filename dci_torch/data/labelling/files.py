@@ -79,6 +79,11 @@ def read_label_file(
             f"{path}: none of its labels lies within the recording's {source.duration:g} s. "
             "Check that the two files belong together."
         )
+    if 2 * len(inside) <= len(spans) and not source.raw.first_time:
+        source.notes.append(
+            f"{len(spans) - len(inside)} of the {len(spans)} labels in {path.name} lie outside the "
+            "recording; check that their times are seconds"
+        )
     return [Span(max(0, a), min(b, source.duration), label) for a, b, label in inside if label]
 
 
@@ -169,6 +174,8 @@ def _timed(path: Path, records: list[dict[str, str]], column: str, source: Sourc
         label = record.get(column, "")
         if (start := seconds(record, "onset", "start")) is not None:
             stop = seconds(record, "stop", "end") or start + (seconds(record, "duration") or 0)
+            if stop < start:
+                raise InputError(f"{path}: the row at {start:g} s ends before it begins. Mend it.")
             spans.append(Span(start, stop, label))
         elif label:
             untimed.append(label)

@@ -8,6 +8,8 @@ from dci_torch.data.source import GAP, OF_CHANNEL, Source, Span, is_bad
 
 # ANT's recorder stops for every measurement of impedance, and leaves the time out.
 _BREAK = re.compile(r"(EDGE |BAD )?boundary|New Segment.*|impedance", re.IGNORECASE)
+# BrainVision has no place for MNE's own marks, so they are exported as comments.
+_EXPORTED = re.compile(r"^Comment/(?=BAD|EDGE boundary)")
 
 
 class Marks(NamedTuple):
@@ -23,7 +25,7 @@ def sort_marks(source: Source, eeg: Mapping[str, str]) -> Marks:
     own, marks = source.annotations(), Marks([], [], [], [], [])
     hit: dict[Span, set[str]] = {}
     for index, written in enumerate([*own, *(source.events or ())]):
-        label, _, channel = written.label.partition(OF_CHANNEL)
+        label, _, channel = _EXPORTED.sub("", written.label).partition(OF_CHANNEL)
         mark = written._replace(label=label)
         if label.upper() == GAP:
             marks.gaps.append(mark)
