@@ -1,9 +1,12 @@
 """The way in for scikit-learn: raw trials, and their labels."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, is_dataclass, replace
+from numbers import Real
 from typing import Any, Self
 
+import mne
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -11,6 +14,7 @@ from sklearn.utils import InputTags, Tags
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted
 
+from dci_torch.data.epochs import near_copies
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import Span
 from dci_torch.data.trials import Trials, as_trials
@@ -27,6 +31,8 @@ from dci_torch.studies.study import Study
 from dci_torch.studies.windows import Windowing
 
 _SHORTEST_SECONDS, _FAINTEST_VOLTS = 0.25, 1e-9
+# Overlap is sought among the first trials. It gives the class away if nearly all pairs share one.
+_TRIALS_COMPARED, _FEWEST_PAIRS, _SHARE_ALIKE = 64, 8, 0.75
 # The parts that a name can stand for, and those that have only options.
 _NAMED, _UNNAMED = ("model", "features", "groups"), ("preprocess", "headset")
 # The fields of an `Explanation` that are about channels, and their names in `channel_arrays`.
@@ -121,6 +127,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         """
         if hasattr(self, "decoder_"):
             del self.decoder_  # half a model must not decide
+        if isinstance(self.model, Real | mne.Info):
+            raise InputError("The first argument is the model. Give the rate as sfreq=...")
         trials = as_trials(X, self.sfreq, self.ch_names)
         self.classes_, truth = _encode(y, len(trials.samples))
         self.n_features_in_, self._priors = trials.samples.shape[1], np.bincount(truth) / len(truth)
@@ -134,6 +142,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
                 f"The trials last {length:.3g} s after time zero, and {_SHORTEST_SECONDS} s are "
                 "needed. Cut longer ones, and check that X is (n_trials, n_channels, n_times)."
             )
+        _warn_of_overlap(trials, truth)
         names = self.classes_.astype(str)[truth].tolist()
         spans = tuple(Span(n * length, (n + 1) * length, name) for n, name in enumerate(names))
         recipe = self._recipe(Windowing(length, length, trials=True))
@@ -322,6 +331,23 @@ def _encode(y: Any, n_trials: int) -> tuple[np.ndarray, np.ndarray]:
             f"`{UNDECIDED}` or nothing."
         )
     return classes, truth
+
+
+def _warn_of_overlap(trials: Trials, truth: np.ndarray) -> None:
+    """Of windows that slide over a state. Overlapping trials of mixed classes leak nothing.
+
+    truth: (n_trials,).
+    """
+    first = trials.samples[:_TRIALS_COMPARED, list(trials.eeg.values()), trials.baseline :]
+    alike = [truth[a] == truth[b] for a, b in near_copies(list(first))]
+    by_chance = np.sum((np.bincount(truth) / len(truth)) ** 2)
+    if len(alike) >= _FEWEST_PAIRS and np.mean(alike) > max(_SHARE_ALIKE, (1 + by_chance) / 2):
+        warnings.warn(
+            "Trials of one class share most of their samples. If they are split at random, the "
+            "model is tested on what it was fitted on, and even noise scores well. Hold out whole "
+            "runs, or use dci_torch.cross_validate, which leaves out the overlap.",
+            stacklevel=3,
+        )
 
 
 def _thirds(truth: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Raw trials in scikit-learn."""
 
 import pickle
+import warnings
 
 import mne
 import numpy as np
@@ -146,6 +147,7 @@ def test_scikit_learns_checks_pass_once_their_rows_are_trials(check, monkeypatch
     ("options", "given", "message"),
     [
         ({}, (X, Y), "Give sfreq"),
+        ({"model": SFREQ}, (X, Y), "first argument is the model"),
         ({"sfreq": SFREQ}, (0 * X, Y), "flat"),
         ({"sfreq": SFREQ}, (X, Y[1:]), "48"),
         ({"sfreq": SFREQ}, (X, 0 * Y), "more than one class"),
@@ -168,3 +170,13 @@ def test_trials_unlike_those_of_fitting_are_refused(fitted):
     with pytest.raises(InputError, match="Cut them alike"):
         fitted.predict(as_epochs(NEW[..., :80], 20))
     assert not hasattr(clone(fitted), "classes_")
+
+
+def test_windows_that_slide_over_a_state_earn_a_warning_and_mixed_trials_none():
+    signal = background(np.random.default_rng(0), 2000, NAMES)
+    sliding = np.stack([signal[:, first : first + 100] for first in range(0, 1200, 25)])
+    with pytest.warns(UserWarning, match="share most of their samples"):
+        EEGClassifier(QUICK, sfreq=SFREQ).fit(sliding, np.arange(48) // 24)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        EEGClassifier(QUICK, sfreq=SFREQ).fit(sliding, Y)
+        EEGClassifier(QUICK, sfreq=SFREQ).fit(X, np.arange(48) // 24)

@@ -1,5 +1,6 @@
 """When each epoch was recorded. Epochs that share samples must be known to overlap."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -69,13 +70,21 @@ def true_firsts(data: Sequence[np.ndarray], claimed: np.ndarray | None) -> np.nd
     Otherwise epochs that share samples are placed by those, and the rest follow one another.
     """
     traces = _traces(data)
-    overlaps = _find_overlaps(traces) + _near_overlaps(traces)
+    overlaps = _find_overlaps(traces)
     if claimed is not None and _explains(claimed, overlaps) and _is_borne_out(claimed, traces):
         return claimed
     lengths = [epoch.shape[-1] for epoch in data]
     chained = _chain(overlaps, lengths)
     # A signal that repeats itself, as a test tone does, fits in many places.
     return chained if _explains(chained, overlaps) else _chain([], lengths)
+
+
+def near_copies(data: Sequence[np.ndarray]) -> list[tuple[int, int]]:
+    """The pairs of epochs that share half of their samples. data: each (n_channels, n_times)."""
+    traces = _traces(data)
+    overlaps = [own for own in _find_overlaps(traces) if own.earlier != own.later]
+    lags = Counter((own.earlier, own.later) for own in overlaps)  # many, for a test tone
+    return [(a, b) for a, b, lag in overlaps if 2 * lag <= len(data[a].T) and lags[a, b] == 1]
 
 
 def _traces(data: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -98,6 +107,11 @@ def _shared(earlier: np.ndarray, later: np.ndarray, lag: int) -> tuple[np.ndarra
 
 
 def _find_overlaps(traces: Sequence[np.ndarray]) -> list[_Overlap]:
+    """traces: each (n_times,)."""
+    return list(dict.fromkeys([*_exact_overlaps(traces), *_near_overlaps(traces)]))
+
+
+def _exact_overlaps(traces: Sequence[np.ndarray]) -> list[_Overlap]:
     """Look for each epoch's first samples in all epochs. traces: each (n_times,)."""
     usable = [i for i, t in enumerate(traces) if len(t) >= _HEAD and t[:_HEAD].std() > _ROUNDING]
     if not usable:

@@ -1,5 +1,6 @@
 """What the Python functions take in place of a list of recordings."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from dci_torch.data.recording import Recording
 from dci_torch.data.scales import share_units
 from dci_torch.errors import InputError
+from dci_torch.studies.windows import Windowing
 
 
 def as_recordings(given: Any, subject: str | None = None) -> list[Recording]:
@@ -26,6 +28,14 @@ def as_recordings(given: Any, subject: str | None = None) -> list[Recording]:
     return [replace(own, subject=str(subject), subject_named=True) for own in found]
 
 
+def whole_trials(recordings: Sequence[Recording]) -> Windowing | None:
+    """One window for each epoch, as long as the shortest after its baseline; None for others."""
+    if not all(own.epochs for own in recordings):
+        return None
+    length = min(t.stop - t.start for own in recordings for t in own.trials if t.stop is not None)
+    return Windowing(round(length, 9), round(length, 9), trials=True)
+
+
 def _as_recording(given: Any, name: str) -> Recording:
     if isinstance(given, Recording):
         return given
@@ -36,4 +46,6 @@ def _as_recording(given: Any, name: str) -> Recording:
     advice = "Give those, or what load_recordings(path) returns."
     if isinstance(given, np.ndarray | list) or hasattr(given, "shape"):
         advice = "For trials use EEGClassifier(sfreq=...), and for one signal mne.io.RawArray."
+    elif hasattr(given, "fit"):
+        advice = "For an estimator with X and y, use scikit-learn's function of this name."
     raise InputError(f"{name}: {type(given).__name__} is no MNE Raw or Epochs object. {advice}")

@@ -11,7 +11,7 @@ import pandas as pd
 from dci_torch.data.recording import Recording
 from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.decoding.decoder import Decoder
-from dci_torch.decoding.inputs import as_recordings
+from dci_torch.decoding.inputs import as_recordings, whole_trials
 from dci_torch.decoding.recipe import USUAL_WINDOWS, Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
@@ -42,10 +42,10 @@ def cross_validate(
         `Recording.from_mne` says otherwise. Each epoch is one trial, unless the recipe has windows.
     recipe : Recipe, str or dict, optional
         The model and its features: a recipe, its options, or the name of a model.
-    split : Split, str, dict or scikit-learn splitter, optional
-        By default ``blocks``, or ``subjects`` where each has one label. A splitter gets the
-        labelled windows, with their subjects as groups. Training windows that overlap a test
-        window are always dropped.
+    split : Split, str, int, dict or scikit-learn splitter, optional
+        By default ``blocks``, or ``subjects`` where each has one label; a number gives the folds.
+        A splitter gets the labelled windows, with their subjects as groups. Training windows that
+        overlap a test window are always dropped.
     corruption : Corruption, str or dict, optional
         Simulated failures of electrodes.
     accelerator : {"auto", "cpu", "gpu", "cuda", "mps"}
@@ -115,14 +115,14 @@ def fit(
 
 def _prepare(given: Any, recipe: Any, split: Any, accelerator: str) -> tuple[Runner, Recipe, Split]:
     recordings, recipe = as_recordings(given), _as_recipe(recipe)
-    if recipe.windows is USUAL_WINDOWS and _has_only_epochs(given):
-        recipe = replace(recipe, windows=_whole_trials(recordings))
+    if recipe.windows is USUAL_WINDOWS:
+        recipe = replace(recipe, windows=_usual_windows(given, recordings))
     study = Study.align(recordings, recipe.windows, recipe.preprocess.resample)
     study.check_trainable()
     runner, split = Runner(study, accelerator), _as_split(split, study.windows)
     runner.check(recipe, split)
-    for caution in runner.cautions(recipe, split):
-        warnings.warn(caution, stacklevel=3)
+    for warning in runner.cautions(recipe, split):
+        warnings.warn(warning, stacklevel=3)
     return runner, recipe, split
 
 
@@ -141,17 +141,17 @@ def _as_recipe(given: Any) -> Recipe:
 def _as_split(given: Any, windows: pd.DataFrame) -> Split:
     if given is None or (isinstance(given, str) and given == "auto"):
         return Split().suited_to(windows)
+    if isinstance(given, int):
+        return Split(folds=given).suited_to(windows)
     if hasattr(given, "get_n_splits") and not isinstance(given, type):
         return from_splitter(given, windows)
     return as_part("split", Split, given, by_name=True)
 
 
-def _has_only_epochs(given: Any) -> bool:
+def _usual_windows(given: Any, recordings: Sequence[Recording]) -> Windowing:
+    """Each of MNE's epochs is a trial. So is each of a `Recording`'s, if it is too short to cut."""
+    if not (trials := whole_trials(recordings)):
+        return USUAL_WINDOWS
     parts = given if isinstance(given, list | tuple) else [given]
-    return all(isinstance(part, mne.BaseEpochs) for part in parts)
-
-
-def _whole_trials(recordings: Sequence[Recording]) -> Windowing:
-    """One window for each epoch, as long as the shortest lasts after its baseline."""
-    length = min(t.stop - t.start for own in recordings for t in own.trials if t.stop is not None)
-    return Windowing(round(length, 9), round(length, 9), trials=True)
+    are_mne = all(isinstance(part, mne.BaseEpochs) for part in parts)
+    return trials if are_mne or trials.length < USUAL_WINDOWS.length else USUAL_WINDOWS

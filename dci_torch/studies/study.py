@@ -214,6 +214,10 @@ class Study:
 
 
 def check_names(recordings: Sequence[Recording]) -> None:
+    if not isinstance(recordings, Sequence) or not all(
+        isinstance(own, Recording) for own in recordings
+    ):
+        raise InputError("Give a list of Recordings. Recording.from_mne wraps a Raw or Epochs.")
     if not recordings:
         raise InputError("There are no recordings. Give at least one.")
     if twice := [name for name, n in Counter(r.name for r in recordings).items() if n > 1]:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import pandas as pd
 
+from dci_torch.data.epochs import near_copies
 from dci_torch.errors import InputError, listing
 from dci_torch.studies.fingerprints import Fingerprint, fingerprints, share_samples
 from dci_torch.studies.splits import Split, subject_labels, subjects_with_several_labels
@@ -15,6 +16,7 @@ _ONE_STATE = 0.9
 
 _MANY_MISSING = 0.25
 _FOLDS_NAMED = 8
+_EPOCHS_COMPARED = 4
 
 
 def split_warnings(study: Study, split: Split) -> list[str]:
@@ -71,12 +73,28 @@ def trial_warnings(study: Study) -> list[str]:
 def copy_warnings(study: Study) -> list[str]:
     pairs = combinations(fingerprints(study.windows, study.probes), 2)
     twins = [f"{a['recording']} and {b['recording']}" for a, b in pairs if share_samples(a, b)]
-    if not twins:
+    if not (twins := list(dict.fromkeys([*twins, *_cut_from_one_signal(study)]))):
         return []
     return [
         f"The same samples are in two files: {listing(twins, 4)}. They count twice, and can be "
         "both trained on and tested. Leave one of each pair out."
     ]
+
+
+def _cut_from_one_signal(study: Study) -> list[str]:
+    """The pairs of recordings whose first epochs overlap. Within one, the splits see to that."""
+    cut = [own for own in study.recordings if own.epochs]
+    if len(cut) < 2:
+        return []
+    names, data = [], []
+    for recording in cut:
+        rows = [recording.channels.index(name) for name in study.channels]
+        for epoch in recording.epochs[:_EPOCHS_COMPARED]:
+            first, stop = (round(at * recording.sfreq) for at in (epoch.start, epoch.stop))
+            names.append(recording.name)
+            data.append(recording.read(first, stop)[rows])
+    pairs = sorted(sorted(pair) for pair in near_copies(data))
+    return [f"{names[a]} and {names[b]}" for a, b in pairs if names[a] != names[b]]
 
 
 def reuse_warnings(study: Study, trained: Sequence[Fingerprint]) -> list[str]:

@@ -1,5 +1,6 @@
 """What `fit`, `cross_validate`, `Recipe` and `Decoder` take, and what they refuse."""
 
+import warnings
 from dataclasses import replace
 
 import mne
@@ -14,6 +15,7 @@ from dci_torch import (
     InputError,
     Preprocess,
     Recipe,
+    Recording,
     RobustClassifier,
     Split,
     Windowing,
@@ -50,6 +52,8 @@ def test_each_epoch_is_a_trial_unless_windows_are_given():
     epochs = mne.Epochs(changing(), events, {"open": 1, "closed": 2}, -0.2, 1.5, verbose=0)
     result = cross_validate(epochs, QUICK, {"name": "epochs", "folds": 2})
     assert len(result.table) == 28 and result.accuracy > 0.9
+    named = cross_validate(Recording.from_mne(epochs, "day 1", "anna"), QUICK, 3)
+    assert len(named.table) == 28 and named.table["fold"].nunique() == 3
     with pytest.raises(InputError, match="too short"):
         fit(epochs, replace(QUICK, windows=Windowing()))
 
@@ -136,3 +140,17 @@ def test_predict_takes_the_model_of_the_subject_that_it_is_told():
     own[2:] = [replace(own[2], labels=own[3].labels), replace(own[3], labels=own[2].labels)]
     decoder = fit(own, replace(QUICK, per_subject=True))
     assert [decoder.predict(own[0], who).accuracy for who in (None, "s1")] == [1, 0]
+
+
+def test_epochs_that_overlap_across_recordings_earn_a_warning():
+    events = np.c_[64 * np.arange(112), [0] * 112, 1 + (np.arange(112) >= 58)]
+    one, other = (mne.Epochs(changing(seed), events, None, 0, 2, None) for seed in (1, 2))
+    with pytest.warns(UserWarning, match="two files: recording 1 and recording 2"):
+        fit([one[::2], one[1::2]], QUICK)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        fit([one[::2], other[1::2]], QUICK)
+
+
+def test_a_study_names_the_call_that_wraps_a_raw():
+    with pytest.raises(InputError, match=r"Recording\.from_mne"):
+        Study.align([raw()], Windowing())
