@@ -80,7 +80,7 @@ def test_a_splitter_trains_only_on_its_own_windows_and_on_none_that_overlap(spli
         (lambda own: (own, Split()), "split="),
         (lambda own: (own, np.arange(9)), "EEGClassifier"),
         (lambda own: (own, {"window": {}}), "Choose from: model"),
-        (lambda own: (own, "paper", 5), "Give a Split"),
+        (lambda own: (own, "paper", 0.25), "Give a Split"),
         (lambda own: (own, "paper", ShuffleSplit(9, test_size=0.5)), "no window twice"),
         (lambda own: (own, "paper", GroupKFold(3)), "subjects as groups"),
         (lambda own: (raw(),), "No recording has a label"),
