@@ -29,6 +29,7 @@ nav:
       - performance.md
       - paper.md
   - Reference:
+      - reference.md
       - data.md
       - selectors.md
       - settings.md
@@ -66,4 +67,5 @@ plugins:
             show_root_full_path: false
             show_source: false
             merge_init_into_class: true
-            signature_crossrefs: true
+            separate_signature: true
+            line_length: 100

@@ -16,12 +16,28 @@ ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 # A public name is on the page of the first entry that its module begins with.
 API = {
-    "Training": ("classifier", "model_selection", "decoding.recipe", "decoding.headset"),
+    "Training": (
+        "classifier",
+        "model_selection",
+        "decoding.recipe",
+        "decoding.headset",
+        "studies.splits",
+        "studies.windows",
+        "studies.calibration",
+        "features.conditioning",
+    ),
     "Cleaning": ("cleaning", "decoding.quality", "decoding.electrodes", "reasons"),
-    "Decisions": ("decoding", "stream"),
+    "Decisions": ("decoding.decoder", "decoding.result", "stream", "decoding"),
     "Simulation": ("data.simulation",),
-    "Recordings": ("data", "studies", "features.conditioning", "errors"),
-    "Estimators": ("",),
+    "Recordings": (
+        "studies.loading",
+        "data.readers",
+        "data.recording",
+        "data",
+        "studies",
+    ),
+    "Estimators": ("models", "ensemble", "preprocessing", "features"),
+    "Errors": ("errors",),
 }
 # The public names that are not imported from `dci_torch` itself, apart from those of `report`.
 ELSEWHERE = ("selectors.make_selector", "models.scorer.RunScorer", "features.cap.pack")
@@ -90,9 +106,11 @@ def imported(path: str) -> list[tuple[str, str]]:
 
 def api_pages() -> Made:
     pages: dict[str, list[str]] = {title: [] for title in API}
-    for module, name in imported("__init__.pyi"):
-        title = next(title for title, prefixes in API.items() if module.startswith(prefixes))
-        pages[title].append(f"::: dci_torch.{module}.{name}")
+    homes = [(prefix, title) for title, prefixes in API.items() for prefix in prefixes]
+    unplaced = {name: module for module, name in imported("__init__.pyi")}
+    for prefix, title in homes:
+        for name in [name for name, module in unplaced.items() if module.startswith(prefix)]:
+            pages[title].append(f"::: dci_torch.{unplaced.pop(name)}.{name}")
     in_full = "\n    options: {show_root_full_path: true}"
     pages["Estimators"] += [f"::: dci_torch.{name}{in_full}" for name in ELSEWHERE]
     for title, entries in pages.items():

@@ -118,7 +118,23 @@ SELECTORS: dict[str, Callable[..., Selector]] = {
 
 
 def make_selector(spec: Spec, n_channels: int = 8, seed: int = 0) -> Selector:
-    """The selector that `spec` names: "fisher", or {"name": "de", "iterations": 100}."""
+    """Make a static selector, which is a scikit-learn transformer.
+
+    Parameters
+    ----------
+    spec : str or dict
+        Its name, such as ``"fisher"``, or ``{"name": "de", "iterations": 100}``.
+    n_channels : int
+        How many channels it chooses.
+    seed : int
+        Fixes a random search.
+
+    Returns
+    -------
+    Selector
+        It is fitted on (n_windows, n_channels, n_features), or on (n_windows, n_channels, n_times)
+        if its `needs_signal` is true. The chosen indices are then in `subset_`.
+    """
     selector = _seeded(build("selector", spec, SELECTORS), spec, seed)
     return selector if isinstance(selector, Manual) else selector.set_params(n_channels=n_channels)
 
