@@ -10,17 +10,21 @@ from dci_torch import report
 from dci_torch.features import FEATURES
 from dci_torch.heads import HEADS
 from dci_torch.selectors import SELECTORS
+from tests import simulated
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/python.md", "docs/extending.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/python.md", "docs/electrodes.md", "docs/extending.md"]
+)
 def test_the_python_examples_run(name, tmp_path, monkeypatch, capsys):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.S)
     (tmp_path / "page.py").write_text("\n".join(blocks), "utf-8")
     monkeypatch.chdir(tmp_path)
+    simulated.raw().export("night.edf")
     with patch.dict(HEADS), patch.dict(FEATURES), patch.dict(SELECTORS):  # a page adds parts
         runpy.run_path("page.py")
     assert capsys.readouterr().out
