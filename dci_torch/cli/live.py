@@ -24,7 +24,7 @@ from dci_torch.data.source import Span
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.errors import InputError
 from dci_torch.live.checks import header_warnings, signal_warnings
-from dci_torch.live.journal import JOURNAL, read_electrodes, read_result
+from dci_torch.live.journal import JOURNAL, Journal, read_electrodes, read_result
 from dci_torch.live.monitor import Monitor, Record
 from dci_torch.live.screen import Screen
 from dci_torch.live.session import Options, Session, connect
@@ -62,9 +62,10 @@ def _evaluate(settings: Settings, device: torch.device, stdout: TextIO) -> None:
         session = connect(lsl, options, decoder, step)
         warnings = _describe(session.study, decoder)
         # It lies in `out` itself, since `folder` is cleared away after a crash.
+        journal = Journal(out / JOURNAL)
         with _display(stdout, session.study, warnings) as show:
-            problem = _run(session, out / JOURNAL, show, outlet)
-        _keep_journal(out, folder, problem, session.monitor)
+            problem = _run(session, journal, show, outlet)
+        _keep(journal, folder, problem, session.monitor)
         _report(folder, settings, session.monitor, decoder, warnings + session.monitor.warnings())
     log.info("\nReport: %s", out / "report.html")
     if problem:
@@ -128,14 +129,13 @@ def _display(
 
 
 def _run(
-    session: Session, journal: Path, show: Callable[[Record, str], None], outlet: Any
+    session: Session, journal: Journal, show: Callable[[Record, str], None], outlet: Any
 ) -> InputError | None:
     """Decide until the end. An error is returned, so that the results are written before it."""
-    with journal.open("w", encoding="utf-8") as file, suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt):
         try:
             for record, stamp in session.monitor.run(session.chunks):
-                file.write((line := json.dumps(record)) + "\n")
-                file.flush()
+                journal.add(line := json.dumps(record))
                 if outlet:
                     outlet.send(record, line, stamp)
                 show(record, line)
@@ -146,12 +146,11 @@ def _run(
     return None
 
 
-def _keep_journal(out: Path, folder: Path, problem: InputError | None, monitor: Monitor) -> None:
-    if not (out / JOURNAL).stat().st_size:
-        (out / JOURNAL).unlink()
+def _keep(journal: Journal, folder: Path, problem: InputError | None, monitor: Monitor) -> None:
+    if journal.is_empty:
         advice = " ".join(monitor.warnings()) or "Let it run longer."
         raise problem or InputError(f"The run ended before its first whole window. {advice}")
-    shutil.copy(out / JOURNAL, folder)
+    shutil.copy(journal.path, folder)
 
 
 def _report(

@@ -1,7 +1,7 @@
 """What a stream says about itself, understood as a file's header is."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import mne
@@ -9,7 +9,7 @@ import numpy as np
 
 from dci_torch.data.acquisition import Acquisition
 from dci_torch.data.recording import Recording
-from dci_torch.data.scalp import standardise
+from dci_torch.data.scalp import Scalp, standardise
 from dci_torch.data.selection import keep_channels
 from dci_torch.data.source import VOLTS, ReadOptions, Source, Stored, unit_name
 
@@ -60,7 +60,7 @@ class Channels:
     @classmethod
     def of(cls, source: Source, name: str, options: ReadOptions) -> "Channels":
         """`source` holds the stream's first samples, whose size may have to show the unit."""
-        eeg = standardise(source, name, options)
+        eeg = _standardised(source, name, options)
         whole = Recording(
             name=name,
             subject=name,
@@ -90,3 +90,13 @@ class Channels:
     def in_volts(self, values: np.ndarray) -> np.ndarray:
         """values: (n_streamed, n_times) -> (n_channels, n_times)."""
         return values[self.rows] * self.gains
+
+
+def _standardised(source: Source, name: str, options: ReadOptions) -> Scalp:
+    """As for a file, but volts stay volts: loose electrodes pick up millivolts at the start."""
+    eeg = standardise(source, name, options)
+    if options.unit is None and (eeg.scale.named, eeg.scale.unit) == ("V", "mV"):
+        eeg = standardise(source, name, replace(options, unit="V"))
+        note = "read as V, as it says, though its first second is too loud for EEG"
+        return eeg._replace(notes=[note if own in eeg.scale.notes else own for own in eeg.notes])
+    return eeg

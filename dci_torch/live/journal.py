@@ -21,6 +21,18 @@ JOURNAL = "decisions.jsonl"
 _REASONS = {reason.words: reason for reason in Reason}
 
 
+class Journal:
+    """It replaces an earlier run's file only once there is something to write."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.is_empty = path, True
+
+    def add(self, line: str) -> None:
+        with self.path.open("w" if self.is_empty else "a", encoding="utf-8") as file:
+            file.write(line + "\n")
+        self.is_empty = False
+
+
 def read_result(path: Path, decoder: Decoder, study: Study) -> Result:
     """What `decoder.evaluate(study)` would give, had the study's one recording its samples."""
     front, classes = decoder.front, decoder.classes

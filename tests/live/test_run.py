@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dci_torch import InputError, Recipe, Recording, Windowing, fit
+from dci_torch import InputError, Recipe, Recording, Stream, Windowing, fit
 from dci_torch.live.header import Header
 from tests.simulated import FILE_CAP, FILE_SFREQ, raw, recordings
 from tests.test_stream import failing
@@ -142,9 +142,22 @@ def test_a_flat_start_and_a_swing_from_rail_to_rail_end_nothing(live, decoder):
     assert 0 < records(text)[0]["start"] < 4 and records(text)[-1]["stop"] > 27
 
 
+def test_a_loose_cap_at_the_start_does_not_change_the_unit(live, decoder):
+    samples = failing()[:, : 8 * SECOND]
+    samples[:, : 2 * SECOND] = np.random.default_rng(0).normal(0, 0.01, (len(NAMES), 2 * SECOND))
+    text = live(decoder, sent(1e-6 * samples), "data.seconds=8", unit="0")
+    assert "read as V, as it says" in text
+    expected = Stream(decoder).push(samples)
+    assert [own["reasons"] for own in records(text)] == [own.reasons for own in expected]
+    assert records(text)[-1]["probabilities"] == pytest.approx(expected[-1].probabilities, abs=1e-3)
+
+
 def test_decisions_survive_a_crash_and_the_next_run(live, decoder, tmp_path):
     live(decoder, [*sent(failing(), 0, 10), MemoryError()], fails=True)
     assert "already holds decisions.jsonl" in live(decoder, [], fails=True)
+    assert "first whole window" in live(
+        decoder, [*sent(failing(), 0, 1), KeyboardInterrupt()], "overwrite=true", fails=True
+    )
     kept = records((tmp_path / "out/decisions.jsonl").read_text())
     assert [record["stop"] for record in kept] == [2, 4, 6, 8, 10]
 
