@@ -124,7 +124,7 @@ def _limits(regression: SampleRegression, windows: Windows) -> Iterator[str]:
             f"{listing(names[reference])} holds zeros and seems to be the reference, so it stays. "
             "If it is dead, mark it as bad."
         )
-    if (lost := ~regression.estimable & ~reference).any():
+    if regression.known.any() and (lost := ~regression.estimable & ~reference).any():
         yield (
             "a channel that is never sound and has no position is marked BAD, and not repaired: "
             f"{listing(names[lost])}. Set a montage, give a trained decoder, or drop it."

@@ -12,6 +12,7 @@ from tests.simulated import CAP, SFREQ
 
 C3, O1 = simulated.rows("C3", "O1")
 DURING = slice(2030, 3470)
+QUICK = Recipe({"name": "robust", "drill": False, "out_of_fold": False})
 
 
 def as_raw(eeg, names=CAP, first_samp=0):
@@ -121,6 +122,22 @@ def test_joins_are_smooth_and_drifting_offsets_stay():
     assert np.abs(found - truth[C3])[changed[[0, -1]]].max() < 0.2
 
 
+def test_a_repair_does_not_jump_when_a_neighbour_fails_too():
+    raw = as_raw(sound()).filter(None, 3, verbose=0)
+    truth = raw.get_data("C3")[0]
+    raw["C3", DURING] = raw[["Cz", "F3", "P3"], 2700:2750] = np.nan
+    found = clean(raw).get_data("C3")[0]
+    assert np.abs(np.diff(found, 2)).max() < 1.5 * np.abs(np.diff(truth, 2)).max()
+
+
+def test_slow_waves_are_repaired_by_their_own_pattern():
+    truth = sound()
+    truth[[C3, O1]] += 60 * np.sin(2 * np.pi * 0.2 * np.arange(6000) / SFREQ)
+    eeg = truth.copy()
+    eeg[C3, DURING] = np.nan
+    assert error(clean(as_raw(eeg)), truth) < 0.05
+
+
 def test_a_fault_is_followed_into_a_window_that_the_detector_passed(monkeypatch):
     by = Judged.by
 
@@ -193,11 +210,23 @@ def test_a_dead_electrode_of_zeros_is_no_reference(name, average):
     assert clean(raw).annotations.description.tolist() == [f"repaired {name} (flat)"]
 
 
+def test_a_channel_that_stands_still_beside_zero_is_no_reference():
+    raw = as_raw(sound()).set_eeg_reference(["Cz"], verbose=0)
+    raw["Cz"] = 1e-4
+    assert clean(raw).annotations.description.tolist() == ["repaired Cz (flat)"]
+
+
+def test_hum_is_repaired_though_the_decoder_does_not_mind_it():
+    raw = simulated.raw(seconds=12, seed=9)
+    raw["C3"] = raw.get_data("C3") + 5e-4 * np.sin(2 * np.pi * 50 * raw.times)
+    cleaned = clean(raw, fit(simulated.recordings(2), QUICK))
+    assert cleaned.annotations.description.tolist() == ["repaired C3 (hum)"]
+
+
 def test_a_decoder_lends_its_covariance_and_knows_its_classes():
-    quick = Recipe({"name": "robust", "drill": False, "out_of_fold": False})
     unplaced = [f"ch{n}" for n in range(len(CAP))]
     study = simulated.study(2, ("open", "seizure"), seconds=30)
-    decoder = fit([replace(own, channels=tuple(unplaced)) for own in study], quick)
+    decoder = fit([replace(own, channels=tuple(unplaced)) for own in study], QUICK)
     truth = sound(9)
     raw = as_raw(np.where(np.arange(len(CAP))[:, None] == C3, 0, truth)[::-1], unplaced[::-1])
     assert error(clean(raw, decoder).reorder_channels(unplaced), truth) < 1.3 * least_error(truth)
@@ -216,6 +245,13 @@ def test_where_most_of_the_cap_fails_nothing_is_made_up():
     assert bad[DURING].all()
     assert bad.sum() < DURING.stop - DURING.start + 6 * SFREQ
     np.testing.assert_array_equal(cleaned.get_data()[:, DURING], 1e-6 * eeg[:, DURING])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cap_of_noise_is_bad_whether_or_not_it_has_positions():
+    eeg = np.random.default_rng(0).normal(0, 300, (8, 1500))
+    cleaned = clean(as_raw(eeg, [f"ch{n}" for n in range(8)]))
+    assert cleaned.annotations.description.tolist() == ["BAD_unrepaired (too few trusted channels)"]
 
 
 def test_brief_losses_are_bridged_and_long_ones_are_bad():
@@ -280,6 +316,15 @@ def test_epochs_keep_their_events_and_say_which_was_repaired():
     assert [extra["epoch"] for extra in cleaned.annotations.extras] == [10, 11]
     left = (cleaned.get_data() - good.get_data(verbose=0))[changed]
     assert left.var() < 0.4 * good.get_data(verbose=0)[changed].var()
+
+
+def test_resampled_epochs_lose_their_bad_channel_and_keep_their_clock():
+    epochs = mne.make_fixed_length_epochs(as_raw(sound()), 2, preload=True, verbose=0)
+    epochs.resample(80).info["bads"] = ["C3"]
+    cleaned = clean(epochs)
+    assert not cleaned.info["bads"]
+    assert (cleaned.get_data("C3") != epochs.get_data("C3")).all()
+    assert cleaned.annotations.onset.tolist() == list(range(0, 60, 2))
 
 
 @pytest.mark.parametrize(

@@ -90,6 +90,13 @@ def test_a_channel_that_is_always_lost_is_filled(names):
     assert (found - truth)[5:, C3].var() < (0.45 if names else 1) * truth[:, C3].var()
 
 
+def test_a_channel_that_passes_in_a_few_trials_only_is_not_learnt_from():
+    X = trials()
+    X[2:, C3] = np.nan
+    known = ChannelRepair(SFREQ).fit(X).regression_.known
+    assert np.flatnonzero(~known).tolist() == [C3]
+
+
 def test_a_tangent_space_survives_failures():
     X, new = (np.vstack([trials("open", seed), trials("closed", seed + 1)]) for seed in (0, 2))
     y = np.repeat([0, 1], 30)
