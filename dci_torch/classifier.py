@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 from dci_torch.data.epochs import near_copies
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import Span
-from dci_torch.data.trials import Trials, as_trials
+from dci_torch.data.trials import Trials, as_trials, end_to_end
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.recipe import MODELS, Recipe
 from dci_torch.decoding.result import channel_arrays
@@ -135,7 +135,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         self._scale, self._like = trials.scale(), replace(trials, samples=trials.samples[:0].copy())
         if self._scale.volts < _FAINTEST_VOLTS:
             raise InputError("Every channel of X is flat or missing. Give EEG in volts or µV.")
-        recording = self._end_to_end(trials, trials.baseline)
+        recording = self._as_recording(trials, trials.baseline)
         length = recording.duration / len(truth)
         if length < _SHORTEST_SECONDS:
             raise InputError(
@@ -178,7 +178,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
                 "with arrays, if other trials come as Epochs."
             )
         size = front.windows.n_samples(trials.sfreq)
-        recording = self._end_to_end(trials, self._baseline(trials, size))
+        recording = self._as_recording(trials, self._baseline(trials, size))
         firsts = size * np.arange(len(trials.samples))
         described = front.extract(recording, firsts, device=model.device)
         why = model.explain(described["features"])
@@ -269,21 +269,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         given = {part: own for part, own in parts.items() if own is not None}
         return Recipe(windows=windows, seed=self.seed, **given)
 
-    def _end_to_end(self, trials: Trials, baseline: int) -> Recording:
+    def _as_recording(self, trials: Trials, baseline: int) -> Recording:
         """The trials after their `baseline` samples, one after another, in volts."""
-        live = np.array([np.nan if name in trials.bads else 1 for name in trials.eeg])
-        gains = live[:, None, None] * trials.gains(self._scale)[:, None]
-        samples = trials.samples[:, list(trials.eeg.values()), baseline:].transpose(1, 0, 2)
-        volts = np.multiply(samples, gains, order="C").reshape(len(live), -1)
-        return Recording(
-            "X",
-            "X",
-            tuple(trials.eeg),
-            trials.sfreq,
-            volts.shape[1],
-            lambda start, stop: volts[:, start:stop],
-            positions=trials.positions,
-        )
+        after = replace(trials, samples=trials.samples[..., baseline:])
+        return end_to_end(after, trials.gains(self._scale), "X")
 
     def _baseline(self, trials: Trials, size: int) -> int:
         """How many samples to leave out, if that leaves a window of `size`."""

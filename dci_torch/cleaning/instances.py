@@ -15,12 +15,12 @@ from dci_torch.cleaning.judged import Judged, Sample
 from dci_torch.cleaning.lending import Lender
 from dci_torch.cleaning.regression import SampleRegression
 from dci_torch.cleaning.repaired import Repaired
-from dci_torch.cleaning.trials import end_to_end, with_changes
+from dci_torch.cleaning.trials import with_changes
 from dci_torch.cleaning.windows import DEFAULT, SHORTEST_SECONDS, Windows
 from dci_torch.data.acquisition import Acquisition
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import VOLTS
-from dci_torch.data.trials import as_trials
+from dci_torch.data.trials import as_trials, end_to_end
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.errors import InputError, listing
 from dci_torch.features.conditioning import Preprocess

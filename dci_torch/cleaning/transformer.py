@@ -13,9 +13,9 @@ from dci_torch.cleaning.covariance import by_average, by_splines
 from dci_torch.cleaning.judged import Judged, Sample
 from dci_torch.cleaning.regression import SampleRegression
 from dci_torch.cleaning.repaired import Repaired
-from dci_torch.cleaning.trials import end_to_end, with_changes
+from dci_torch.cleaning.trials import with_changes
 from dci_torch.cleaning.windows import DEFAULT, Windows
-from dci_torch.data.trials import Trials, as_trials
+from dci_torch.data.trials import Trials, as_trials, end_to_end
 from dci_torch.errors import InputError, check_flag, listing
 
 

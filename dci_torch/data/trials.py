@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import issparse
 
 from dci_torch.data.channels import is_standard_cap
+from dci_torch.data.recording import Recording
 from dci_torch.data.scalp import warn_of_losses
-from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE, VOLTS, ReadOptions
+from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE, VOLTS, ReadOptions, Span
 from dci_torch.data.units import Scale, guess_scale, is_near
 from dci_torch.errors import InputError, check_number, listing
 
@@ -108,6 +109,30 @@ def as_trials(
         )
     eeg = _eeg_rows(mne.create_info(list(names), sfreq, "eeg"))
     return Trials(samples, float(sfreq), names, eeg)
+
+
+def end_to_end(trials: Trials, gains: np.ndarray, name: str) -> Recording:
+    """The trials as one recording, with a break after each. gains: (n_trials,) factors to volts."""
+    (count, _, size), rows = trials.samples.shape, list(trials.eeg.values())
+    marked = np.where([channel in trials.bads for channel in trials.eeg], np.nan, 1)[:, None]
+
+    def read(start: int, stop: int) -> np.ndarray:
+        own = slice(start // size, -(-stop // size))
+        volts = trials.samples[own, rows] * (gains[own, None, None] * marked)
+        return np.hstack(volts)[:, start % size :][:, : stop - start]
+
+    breaks = np.arange(1, count) * size / trials.sfreq
+    return Recording(
+        name,
+        name,
+        tuple(trials.eeg),
+        trials.sfreq,
+        count * size,
+        read,
+        gaps=tuple(Span(time, time) for time in breaks.tolist()),
+        positions=trials.positions,
+        names_in_file={new: trials.names[row] for new, row in trials.eeg.items() if trials.names},
+    )
 
 
 def _from_epochs(
