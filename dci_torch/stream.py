@@ -184,8 +184,8 @@ class Stream:
     def _use(self, decoder: Decoder) -> None:
         self.decoder = decoder
         self.model, self._profile = decoder.adapted_to(*self._who)
-        for caution in decoder.calibration_cautions(self._who):
-            warnings.warn(caution, stacklevel=3)
+        for warning in decoder.calibration_cautions(self._who):
+            warnings.warn(warning, stacklevel=3)
 
     def _checked(self, given: Any) -> np.ndarray:
         """(n_channels, n_times) in volts."""

@@ -7,7 +7,7 @@ import numpy as np
 from dci_torch.cleaning.marks import Change, Mark, among
 from dci_torch.data.recording import Recording
 from dci_torch.studies.losses import BRIDGED_SECONDS, losses
-from dci_torch.studies.stretches import unbroken_runs
+from dci_torch.studies.stretches import unbroken_ranges
 
 _REASON = "lost samples"
 
@@ -18,7 +18,7 @@ class Bridges:
     def __init__(self, recording: Recording) -> None:
         self._recording, self.marks, self.too_long = recording, list[Mark](), list[Mark]()
         self._holds: list[tuple[int, int]] = []  # the samples on each side of a mark
-        runs = unbroken_runs(recording)
+        runs = unbroken_ranges(recording)
         for loss in losses(recording):
             first, last = (bisect(runs, n, key=lambda run: run.start) for n in (loss[0], loss[-1]))
             for run in runs[max(0, first - 1) : last]:

@@ -13,7 +13,7 @@ from dci_torch.data.recording import Recording
 from dci_torch.decoding.frontend import CPU
 from dci_torch.errors import InputError
 from dci_torch.features.covariance import TAPER
-from dci_torch.studies.stretches import in_samples, unbroken_runs
+from dci_torch.studies.stretches import in_samples, unbroken_ranges
 from dci_torch.studies.windows import Windowing
 
 SHORTEST_SECONDS = 0.25
@@ -31,7 +31,7 @@ class Windows:
     @classmethod
     def covering(cls, recording: Recording, windowing: Windowing) -> "Windows":
         """Shorter than `windowing` asks if all runs are. Each run also ends with a window."""
-        runs, sfreq = unbroken_runs(recording), recording.sfreq
+        runs, sfreq = unbroken_ranges(recording), recording.sfreq
         size = min(windowing.n_samples(sfreq), max((len(run) for run in runs), default=0))
         if size < SHORTEST_SECONDS * sfreq:
             raise InputError(
@@ -74,7 +74,7 @@ class Windows:
 
     def left_out(self) -> list[range]:
         """The runs that are shorter than a window."""
-        return [run for run in unbroken_runs(self.recording) if len(run) < self.size]
+        return [run for run in unbroken_ranges(self.recording) if len(run) < self.size]
 
     def overlapping(self, start: int, stop: int) -> np.ndarray:
         """(n_rows,) the windows that hold one of these samples."""

@@ -36,7 +36,7 @@ def run(
     recipe: Recipe,
     split: Split,
     experiment: Any,
-    cautions: Sequence[str],
+    warnings: Sequence[str],
 ) -> None:
     """Cross-validate and save a model, or run an experiment on this study."""
     out, corruption = Path(settings["out"]).expanduser(), make_corruption(settings)
@@ -45,16 +45,16 @@ def run(
     title, about = study_name(settings), [Section("What the test shows", [PROVES[split.name]])]
     with claim(out, settings["overwrite"]) as folder:
         write_text(folder / "config.yaml", text)
-        cautions = [*cautions, *runner.feature_warnings(recipe)]
+        warnings = [*warnings, *runner.feature_warnings(recipe)]
         if experiment and not isinstance(experiment, CheaperHeadset):
             log.info(_RESUMES, out)
             with Context.open(runner, recipe, split, out / "progress") as context:
                 sections = experiment(context)
             answers = [" ".join([*notes, chance_note(study)])]
-            opening = Opening(title, _experiment_title(settings), cautions, answers=answers)
+            opening = Opening(title, _experiment_title(settings), warnings, answers=answers)
             write_page(folder, opening, sections, [*about, data_section(study)], text)
             log.info("\n%s", sections[0].shown().to_string(index=False))
-            say([*(f"Warning: {warning}" for warning in cautions), *answers])
+            say([*(f"Warning: {warning}" for warning in warnings), *answers])
         else:
             result, said, headset = _train(settings, runner, recipe, split, folder)
             more = []
@@ -63,7 +63,7 @@ def run(
                     more = experiment(context, result)
                 log.info("\n%s", more[-1].shown().to_string(index=False))
             parts = {"more": more, "title": title, "headset": headset, "details": about}
-            finish(folder, result, study, [*notes, *said], text, cautions, **parts)
+            finish(folder, result, study, [*notes, *said], text, warnings, **parts)
     log.info("\nReport: %s", out / "report.html")
 
 

@@ -25,7 +25,7 @@ from dci_torch.decoding.profiles import (
     Profiles,
     best_match,
     calibrated_people,
-    calibration_cautions,
+    calibration_warnings,
     usable_calibration,
 )
 from dci_torch.decoding.result import Result
@@ -157,8 +157,8 @@ class Decoder:
             With scores, if the recording has labels.
         """
         study = self.study(as_recordings(recording, subject))
-        for caution in self.cautions(study):
-            warnings.warn(caution, stacklevel=2)
+        for warning in self.cautions(study):
+            warnings.warn(warning, stacklevel=2)
         return self.evaluate(study)
 
     def calibrate(self, recordings: Any) -> "Decoder":
@@ -180,8 +180,8 @@ class Decoder:
             raise InputError("A model with recentre=true takes no calibration. Train without it.")
         study = self.study(recordings)
         windows = usable_calibration(study.windows, self.classes)
-        for caution in calibration_cautions(windows, self.classes):
-            warnings.warn(caution, stacklevel=2)
+        for warning in calibration_warnings(windows, self.classes):
+            warnings.warn(warning, stacklevel=2)
         described = extract(replace(study, windows=windows), self.front, device=self.device)
         adapted = self.with_people(described["features"][:], windows)
         seen = [*self.training.get("fingerprints", []), *fingerprints(windows, study.probes)]

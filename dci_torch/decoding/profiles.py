@@ -46,20 +46,20 @@ def usable_calibration(windows: pd.DataFrame, classes: Sequence[str]) -> pd.Data
     return windows[usable]
 
 
-def calibration_cautions(windows: pd.DataFrame, classes: Sequence[str]) -> list[str]:
+def calibration_warnings(windows: pd.DataFrame, classes: Sequence[str]) -> list[str]:
     """windows: from `usable_calibration`."""
-    cautions = []
+    found = []
     for subject, own in windows.groupby("subject"):
         title = f"The calibration of {subject}" if subject else "The calibration"
         seconds = {name: seconds_so_far(state).iloc[-1] for name, state in own.groupby("label")}
         if absent := [name for name in classes if name not in seconds]:
-            cautions.append(
+            found.append(
                 f"{title} lacks {listing(absent)}. It is compared with the same states of the "
                 "training data, which is less exact: record every state."
             )
         elif min(seconds.values()) < _ENOUGH_SECONDS:
-            cautions.append(
+            found.append(
                 f"{title} has only {min(seconds.values()):g} s of a state, so it is rough. "
                 "Record about 20 s of each."
             )
-    return cautions
+    return found

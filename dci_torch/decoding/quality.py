@@ -17,7 +17,7 @@ from dci_torch.decoding.unsupervised import UnsupervisedDetector, covariance_fro
 from dci_torch.errors import InputError
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.studies.losses import loss_note
-from dci_torch.studies.stretches import unbroken_runs
+from dci_torch.studies.stretches import unbroken_ranges
 from dci_torch.studies.study import Study, check_names
 from dci_torch.studies.windows import Windowing
 
@@ -83,7 +83,7 @@ def glance(study: Study, windows: Windowing) -> Electrodes:
 
 def _fitting(recordings: Sequence[Recording]) -> Windowing:
     """The default, or shorter if no recording has room for that."""
-    runs = (len(run) / own.sfreq for own in recordings for run in unbroken_runs(own))
+    runs = (len(run) / own.sfreq for own in recordings for run in unbroken_ranges(own))
     return Windowing(min(Windowing().length, max(runs, default=inf)))
 
 

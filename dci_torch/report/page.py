@@ -137,11 +137,11 @@ def write_page(
 
 
 def _open(opening: Opening, folder: Path) -> str:
-    cautions = _paragraphs((f"Warning: {text}" for text in opening.warnings), "warning")
+    warned = _paragraphs((f"Warning: {text}" for text in opening.warnings), "warning")
     score = _gauge(opening.score) if opening.score else ""
     head = _image(opening.head, folder, "overview", True) if opening.head else ""
     return (
-        f"<h1>{escape(opening.title)}</h1>{_paragraphs([opening.facts], 'facts')}{cautions}"
+        f"<h1>{escape(opening.title)}</h1>{_paragraphs([opening.facts], 'facts')}{warned}"
         f'<div class="opening">{score}{head}<div>{_paragraphs(opening.answers)}</div></div>'
     )
 

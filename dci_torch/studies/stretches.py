@@ -53,7 +53,7 @@ def between_gaps(recording: Recording, spans: Sequence[Span]) -> list[Stretch]:
     return [own for own in stretches if own.end > own.begin]
 
 
-def unbroken_runs(recording: Recording) -> list[range]:
+def unbroken_ranges(recording: Recording) -> list[range]:
     """The samples between gaps, joins and padding."""
     whole = replace(recording, gaps=(*recording.gaps, *recording.padding), crop=None)
     return [range(own.begin, own.end) for own in between_gaps(whole, [Span(0, whole.duration)])]
