@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from dci_torch.data.buffer import SampleBuffer
-from dci_torch.data.channels import scalp_channels
+from dci_torch.data.picking import scalp_channels
 from dci_torch.data.source import HIGHEST_RATE, LOWEST_RATE
 from dci_torch.decoding.decision import Decision, decisions_of
 from dci_torch.decoding.decoder import Decoder

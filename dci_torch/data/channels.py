@@ -1,15 +1,13 @@
 """Standard channel names, and where those channels lie on the scalp."""
 
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import product
 
 import mne
 import numpy as np
 
-from dci_torch.data.sensors import contacts, is_other_sensor, is_spare_input, without_spare_inputs
 from dci_torch.errors import InputError, listing
 
 NEUROSCAN_64 = tuple(
@@ -19,16 +17,11 @@ NEUROSCAN_64 = tuple(
 )
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_EARS, _MASTOIDS = ("A1", "A2"), ("M1", "M2")
 # Fewer names like A1 or E1 are the ears and eyes of a sleep lab, and no BioSemi or EGI cap.
-_FEWEST_LETTERED = 8
-# Clinics leave up to five numbered inputs open for each electrode. With more, they are the cap.
-_MOST_SPARE_INPUTS = 6
+FEWEST_LETTERED = 8
 _REFERENCE = re.compile(r"REF\w*|LE|RE|AR|AVG?|CAR|CMS|GND|(?:[AM][12]\+?)+|A12", re.IGNORECASE)
 _PREFIX = re.compile(r"^(?:[SI]?EEG|ECOG|RAW)(?:[\s._:-]+|(?=[A-Z]))", re.IGNORECASE)
 UNIT_SUFFIX = re.compile(r"\s*(?:[(\[]\s*|[\s_])([uµμmn]?V)\s*[)\]]?$", re.IGNORECASE)
-# MNE's types of electrodes inside the head, which may have any name.
-INTRACRANIAL = ("seeg", "ecog", "dbs")
 
 
 def montage_positions(montage: mne.channels.DigMontage) -> dict[str, np.ndarray]:
@@ -57,7 +50,7 @@ def _spellings() -> dict[str, str]:
     return {name.upper(): name for name in standard_positions()} | _OLD_NAMES
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
     """A name without what says only that it is EEG, in some unit, against some reference."""
     bare = _PREFIX.sub("", UNIT_SUFFIX.sub("", name.strip(" .'\"\x00"))) or name
     return re.sub(r"(?i)-REF$", "", bare)
@@ -65,7 +58,7 @@ def _bare(name: str) -> str:
 
 def _electrodes(name: str) -> list[str]:
     """The one or two electrodes that a name speaks of, in standard spelling where it is known."""
-    bare = _bare(name)
+    bare = bare_name(name)
     parts = [part.strip(" .") for part in re.split(r"[-–:_/ ]+", bare, maxsplit=1)]
     if parts[0].upper() not in _spellings():
         return [re.sub(r"\s+", "_", bare)]
@@ -89,98 +82,7 @@ def reference_of(name: str) -> str:
 
 def names_electrode(name: str) -> bool:
     """Whether a name is that of a 10-05 electrode, or of a pair such as Fp1-F7 or C3A2."""
-    return _is_known(re.sub(r"(?<=[\dzZ])[AM][12]$", "", standard_name(name)))
-
-
-def scalp_channels(
-    names: Sequence[str], rename: Mapping[str, str], kinds: Mapping[str, str] | None = None
-) -> dict[str, str]:
-    """Map the EEG channels among `names` to their standard names, and leave out the rest.
-
-    `kinds` are MNE's channel types, where somebody may have set them.
-    """
-    written = {name: _without_running_number(name, names) for name in names}
-    renamed = {name: rename.get(name) or rename.get(written[name]) for name in names}
-    found = {n: standard_name(renamed[n] or written[n]) for n in names if n.strip(" .-")}
-    if {"P", "P8", "T7", "AF3"} <= set(found.values()) and "P7" not in found.values():
-        found = {old: "P7" if new == "P" else new for old, new in found.items()}  # Emotiv
-    own = {old: new for old, new in found.items() if not renamed[old]}
-    possible = {old: new for old, new in found.items() if renamed[old] or not is_other_sensor(old)}
-    standard = is_standard_cap(list(possible.values()))
-    arrays = _in_arrays(own, kinds or {})
-    cap = _cap({old: new for old, new in possible.items() if old in own}, standard)
-    eeg = {*cap, *arrays, *_declared(own, kinds or {})}
-    found = {old: new for old, new in found.items() if renamed[old] or old in eeg}
-    # The third contact of an electrode T is no old name of T7.
-    if not standard or {"T1", "T3", "T7"} <= set(map(_bare, arrays)):
-        found |= {old: _bare(old) for old in arrays if re.search(r"\bT[3-6]\b", _bare(old))}
-    references = {new.partition("-")[2] for new in found.values()}
-    if len(found) > 2 and len(references) == 1 and references <= standard_positions().keys():
-        found = {old: new.partition("-")[0] for old, new in found.items()}  # all against Cz, say
-    # Of C3 twice, or of T3 beside T7, one stays: the renamed, the newer name, or the first.
-    kept: dict[str, str] = {}
-    for old in sorted(found, key=lambda n: (not renamed[n], found[n].upper() not in n.upper())):
-        kept.setdefault(found[old], old)
-    return {old: new for old, new in found.items() if kept[new] == old}
-
-
-def _without_running_number(name: str, names: Sequence[str]) -> str:
-    """MNE reads an electrode that a file names twice as C3-0 and C3-1."""
-    stem = re.sub(r"-\d$", "", name)
-    return stem if f"{stem}-0" in names and names_electrode(stem) else name
-
-
-def _in_arrays(names: Mapping[str, str], kinds: Mapping[str, str]) -> list[str]:
-    """The contacts of implants and grids. `names` maps a file's names to standard spellings."""
-    numbered = contacts(names.values(), [new for new in names.values() if names_electrode(new)])
-    return [
-        old
-        for old, new in names.items()
-        if new in numbered or kinds.get(old) in INTRACRANIAL or re.match(r"(?i)[SI]EEG|ECOG", old)
-    ]
-
-
-def _declared(names: Mapping[str, str], kinds: Mapping[str, str]) -> list[str]:
-    """Those that are called or typed EEG, unless the file says so of other sensors too."""
-
-    def believed(claimed: Collection[str]) -> list[str]:
-        if any(map(is_other_sensor, claimed)):
-            return []
-        wired = without_spare_inputs(names[old] for old in claimed)
-        return [old for old in claimed if names[old] in wired]
-
-    called = [old for old in names if old.upper().startswith("EEG")]
-    return believed(called) + believed([old for old in names if kinds.get(old) == "eeg"])
-
-
-def _cap(names: Mapping[str, str], standard: bool) -> list[str]:
-    """Those of a file's names that make up its cap. `names` maps them to standard spellings.
-
-    No list of other sensors is ever complete, so the surest sign of EEG in the file decides.
-    """
-
-    def fitting(pattern: str) -> list[str]:
-        return [old for old, new in names.items() if re.fullmatch(pattern, new)]
-
-    biosemi, egi = fitting(r"[A-H]\d+"), fitting(r"E\d+")
-    placed = [old for old, new in names.items() if names_electrode(new) and new not in _EARS]
-    on_scalp = [old for old in placed if names[old] not in _MASTOIDS]
-    stems = Counter(re.sub(r"\d+$", "", new) for new in names.values() if new[-1:].isdigit())
-    series = fitting(re.escape(stems.most_common(1)[0][0]) + r"\d+") if stems else []
-    if len(biosemi) > _FEWEST_LETTERED and "A3" in names.values():
-        return biosemi
-    if len(egi) > max(_FEWEST_LETTERED, len(placed)):
-        return egi + fitting(r"(?i)V?REF|Vertex_Reference|Cz")
-    if standard or (on_scalp and len(series) <= _MOST_SPARE_INPUTS * len(on_scalp)):
-        return placed
-    oddly_referenced = [old for old, new in names.items() if _is_known(new.partition("-")[0])]
-    wired = without_spare_inputs(names[old] for old in series)
-    if len(oddly_referenced) > max(len(placed), len(wired)):
-        return oddly_referenced
-    called_eeg = [old for old in names if "EEG" in old.upper()]
-    numbered = series if 2 * len(series) > len(names) else []
-    rest = [old for old, new in names.items() if not is_spare_input(new)] or names
-    return [*(called_eeg or numbered or rest), *placed]
+    return is_placed(re.sub(r"(?<=[\dzZ])[AM][12]$", "", standard_name(name)))
 
 
 def requested_channels(
@@ -200,17 +102,18 @@ def requested_channels(
     return [name for name in known if name in found.values()]
 
 
-def _is_known(name: str) -> bool:
+def is_placed(name: str) -> bool:
+    """Whether a standard name, or both ends of a pair, has a standard position."""
     return all(part in standard_positions() for part in name.split("-")[:2])
 
 
 def is_standard_cap(names: Sequence[str]) -> bool:
     """Whether names follow the 10-05 system. BioSemi's A1 to H32 match it only here and there."""
-    lettered = len(names) > _FEWEST_LETTERED and all(
+    lettered = len(names) > FEWEST_LETTERED and all(
         re.fullmatch(r"[A-H]\d+", name) for name in names
     )
     biosemi = lettered and "A3" in names
-    return not biosemi and 2 * sum(map(_is_known, names)) >= len(names)
+    return not biosemi and 2 * sum(map(is_placed, names)) >= len(names)
 
 
 def locate(names: Sequence[str], known: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
@@ -262,5 +165,5 @@ def left_and_mirrored(names: Sequence[str]) -> dict[int, int | None]:
     return {
         index: twin(name)
         for index, name in enumerate(names)
-        if _is_known(name) and all(int(digits) % 2 for digits in re.findall(r"\d+", name) or ["0"])
+        if is_placed(name) and all(int(digits) % 2 for digits in re.findall(r"\d+", name) or ["0"])
     }

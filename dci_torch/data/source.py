@@ -10,8 +10,9 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from dci_torch.data.channels import INTRACRANIAL, scalp_channels, standard_name
+from dci_torch.data.channels import standard_name
 from dci_torch.data.epochs import Epoch, true_firsts
+from dci_torch.data.picking import INTRACRANIAL, scalp_channels
 from dci_torch.errors import InputError, check_choice, check_number
 
 GAP = "BAD_ACQ_SKIP"

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from dci_torch import Recording, load_recordings, read_recording
-from dci_torch.data.channels import locate, scalp_channels
+from dci_torch.data.channels import locate
+from dci_torch.data.picking import scalp_channels
 from tests.simulated import CAP, raw
 from tests.writers import edf, eeg
 

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from dci_torch import InputError, read_recording
-from dci_torch.data.channels import NEUROSCAN_64, scalp_channels, standard_name
+from dci_torch.data.channels import NEUROSCAN_64, standard_name
 from dci_torch.data.loading.manifest import read_manifest
+from dci_torch.data.picking import scalp_channels
 
 ROWS = [["a/é 1.edf", "01", "NA", "0", "12.5"], ["b.edf", "02", "01", "", ""]]
 
