@@ -157,6 +157,17 @@ def _of_epochs(given: mne.BaseEpochs, repair: Callable[[Recording], Repaired]) -
     header = Acquisition.from_header(epochs.info, epochs.ch_names)
     found = repair(replace(end_to_end(trials, gains, "epochs"), acquisition=header))
     samples = with_changes(trials, gains, found.changes(0, found.recording.n_times))
+    if epochs.baseline is not None:
+        _keep_baseline(samples, trials.samples, epochs)
     np.copyto(epochs.get_data(copy=False), samples)
     epochs.info["bads"] = remaining_bads(epochs.info, found)
     return annotate_epochs(epochs, found)
+
+
+def _keep_baseline(samples: np.ndarray, before: np.ndarray, epochs: mne.BaseEpochs) -> None:
+    """Correct what was replaced as a whole. samples, before: (n_epochs, n_channels, n_times)."""
+    start, stop = epochs.baseline
+    replaced = ((samples != before) & np.isfinite(samples)).all(-1)
+    period = (start <= epochs.times) & (epochs.times <= stop)
+    if period.any():  # it may have been cropped away
+        samples[replaced] -= samples[replaced][:, period].mean(1, keepdims=True)

@@ -318,6 +318,15 @@ def test_epochs_keep_their_events_and_say_which_was_repaired():
     assert left.var() < 0.4 * good.get_data(verbose=0)[changed].var()
 
 
+def test_a_repaired_epoch_keeps_its_baseline():
+    events = mne.make_fixed_length_events(raw := as_raw(noisy(sound())), start=1, stop=58)
+    epochs = mne.Epochs(raw, events, tmin=-0.2, tmax=0.8, preload=True, verbose=0)
+    cleaned = clean(epochs)
+    assert len(cleaned.annotations) >= 14
+    again = cleaned.copy().apply_baseline(epochs.baseline, verbose=0)
+    np.testing.assert_allclose(cleaned.get_data(), again.get_data(), atol=1e-12)
+
+
 def test_resampled_epochs_lose_their_bad_channel_and_keep_their_clock():
     epochs = mne.make_fixed_length_epochs(as_raw(sound()), 2, preload=True, verbose=0)
     epochs.resample(80).info["bads"] = ["C3"]
