@@ -49,9 +49,8 @@ class Judged:
         if sample:
             reasons[sample.rows], rest[sample.rows] = detector.reasons(sample.described), False
         if rest.any():
-            reasons[rest] = detector.front.extract(recording, windows.firsts[rest], detector)[
-                "reasons"
-            ]
+            found = detector.front.extract(recording, windows.firsts[rest], detector)
+            reasons[rest] = found["reasons"]
         bridges = Bridges(recording)
         bridged = replace(recording, read=bridges.read, identity=None)
         return cls(replace(windows, recording=bridged), bridges, reasons)

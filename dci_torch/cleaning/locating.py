@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import repeat
 
 import numpy as np
 
@@ -18,9 +17,9 @@ _BLOCK_SECONDS = 0.2
 # if it has this many times less power than its estimate.
 _EXCESS = 6
 
-# Takes (w, n, n_times) samples, the (w,) windows that they begin with, and (w, n) booleans: the
-# channels to estimate all from.
-Estimate = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+# Takes (w, n, n_times) samples, the (w,) windows that they begin with, and (w, n) booleans for the
+# sources and for the channels that are wanted. Gives (n_wanted, n_times).
+Estimate = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 # By window, side (-1 or 1) and channel: `sound_leads` where a trusted window lies on that side.
 Ends = dict[tuple[int, int, int | None], int]
 
@@ -43,16 +42,17 @@ def whole_windows(judged: Judged, marked: np.ndarray) -> list[Mark]:
 def sound_ends(judged: Judged, marked: np.ndarray, estimate: Estimate) -> Ends:
     """Compare the ends of the windows marked: (w, n) booleans, with their estimates."""
     windows, trusted, found = judged.windows, judged.trusted, Ends()
-    # Both are (w - 1, n), for a window and the next.
-    begins, stops = trusted[:-1] & marked[1:], marked[:-1] & trusted[1:]
-    for rows, samples in windows.read_pairs(np.flatnonzero((begins | stops).any(1))):
-        expected = estimate(samples, rows, trusted[rows] & trusted[rows + 1])
-        for side, edges, marked_rows in ((-1, begins, rows + 1), (1, stops, rows)):
-            pairs, channels = edges[rows].nonzero()
-            inwards = np.s_[pairs, channels, ::-side]
-            leads = sound_leads(samples[inwards], expected[inwards], windows.size, _block(windows))
-            places = zip(marked_rows[pairs].tolist(), repeat(side), channels.tolist())
-            found.update(zip(places, leads.tolist(), strict=True))
+    # (w - 1, n): the side of a marked window on which the other of a pair is trusted, or else 0.
+    sides = 1 * (marked[:-1] & trusted[1:]) - (trusted[:-1] & marked[1:])
+    for rows, samples in windows.read_pairs(np.flatnonzero(sides.any(1))):
+        pairs, channels = (edges := sides[rows] != 0).nonzero()
+        expected = estimate(samples, rows, trusted[rows] & trusted[rows + 1], edges)
+        own, side = samples[edges], sides[rows][edges]
+        for each in (own, expected):
+            each[side > 0] = each[side > 0, ::-1]  # so that all begin with the trusted window
+        leads = sound_leads(own, expected, windows.size, _block(windows))
+        places = np.c_[rows[pairs] + (side < 0), side, channels].tolist()
+        found.update(zip(map(tuple, places), leads.tolist(), strict=True))
     return found
 
 

@@ -61,10 +61,12 @@ class SampleRegression:
         shares = shares.where(known, shares.where(known, torch.nan).nanmedian()).nan_to_num(0)
         return replace(self, scatter=(_KEPT_SHARE * shares).sqrt())
 
-    def estimate(self, samples: np.ndarray, offsets: np.ndarray, trusted: np.ndarray) -> np.ndarray:
-        """(w, n, n_times) volts, in the reference that the trusted channels have.
+    def estimate(
+        self, samples: np.ndarray, offsets: np.ndarray, trusted: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        """(n_wanted, n_times) volts, in the reference that the trusted channels have.
 
-        samples: (w, n, n_times) volts. offsets: (w, n) volts. trusted: (w, n) booleans.
+        samples: (w, n, n_times) volts. offsets: (w, n) volts. trusted, wanted: (w, n) booleans.
         """
         windows = _microvolts(samples, offsets)
         sources = torch.from_numpy(trusted & self.known)
@@ -75,7 +77,7 @@ class SampleRegression:
         estimate += shares @ windows - shares @ estimate
         if self.scatter is not None:
             estimate += self.scatter[:, None] * _scrambled(estimate)
-        return estimate.mul_(1e-6).numpy() + offsets[..., None]
+        return 1e-6 * estimate.numpy()[wanted] + offsets[wanted][:, None]
 
 
 def _microvolts(samples: np.ndarray, offsets: np.ndarray) -> Tensor:

@@ -70,13 +70,16 @@ class Repaired:
         total, weight = np.zeros((2, len(self.recording.channels), stop - start + 2 * size))
         taper = np.hanning(size + 2)[1:-1]
         for part, samples in windows.read(rows[self._replaced[rows].any(1)]):
-            estimates = self._estimate(samples, part, self._trusted[part])
-            for row, estimate in zip(part, estimates, strict=True):
-                first, replaced = windows.firsts[row] - start + size, self._replaced[row]
-                total[replaced, first : first + size] += taper * estimate[replaced]
-                weight[replaced, first : first + size] += taper
+            replaced = self._replaced[part]
+            estimates = self._estimate(samples, part, self._trusted[part], replaced)
+            firsts = windows.firsts[part] - start + size
+            for (row, channel), estimate in zip(np.argwhere(replaced), estimates, strict=True):
+                total[channel, firsts[row] : firsts[row] + size] += taper * estimate
+                weight[channel, firsts[row] : firsts[row] + size] += taper
         return np.divide(total, weight, out=total, where=weight > 0)[:, size:-size]
 
-    def _estimate(self, samples: np.ndarray, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    def _estimate(
+        self, samples: np.ndarray, rows: np.ndarray, sources: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
         """An `Estimate`, as `locating` describes it."""
-        return self._regression.estimate(samples, self._offsets[rows], sources)
+        return self._regression.estimate(samples, self._offsets[rows], sources, wanted)
