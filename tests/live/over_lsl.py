@@ -21,16 +21,21 @@ def refusal(name):
         return str(error)
 
 
+def refusals():
+    others = [lsl.StreamOutlet(lsl.StreamInfo(n, "EEG", 2, 100, "float32", n)) for n in "ab"]
+    found = {"absent": refusal("amp"), "several": refusal(None)}
+    others.clear()
+    return found
+
+
 def main(folder):
     configure()
     raw = mne.io.read_raw(f"{folder}/played_raw.fif", preload=True, verbose="error")
     command = [sys.executable, "evaluate.py", "data=lsl", "data.stream=amp", "data.outlet=states"]
     command += [f"checkpoint={folder}/model.ckpt", f"out={folder}/out", "data.timeout=120"]
-    other = [lsl.StreamOutlet(lsl.StreamInfo(n, "EEG", 2, 100, "float32", n)) for n in "ab"]
-    found = {"absent": refusal("amp"), "several": refusal(None), "markers": []}
-    other.clear()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
         try:
+            found = refusals() | {"markers": []}  # while the program starts
             states = lsl.StreamInlet(lsl.resolve_streams(120, name="states")[0])
             states.open_stream(10)
             for source_id in ("first", "second"):
