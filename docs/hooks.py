@@ -48,7 +48,7 @@ Made = Iterator[tuple[str, str | bytes]]
 
 
 def on_config(config: MkDocsConfig) -> None:
-    sections = {title: pages for entry in config.nav for title, pages in entry.items()}
+    sections = {title: pages for entry in config.nav or () for title, pages in entry.items()}
     sections["Notebooks"] += [f"notebooks/{path.stem}.md" for path in NOTEBOOKS]
     sections["API"] += [uri for uri, _ in api_pages()]
 
