@@ -151,6 +151,7 @@ def _in_recording(
     near = [rows[part] for part in _overlapping(own[rows], np.r_[tolerated, predicted])]
     stops = windows["stop"].to_numpy()
     raised = np.array([stops[part[0]] if len(part) else np.nan for part in near[: len(true)]])
+    raised[np.isin(true[:, 0], true[:, 1])] = np.nan  # a long event's later pieces have no onset
     means = [relevance[part].sum(0) / max(1, len(part)) for part in near]
 
     spans, folds = np.r_[true, predicted], windows["fold"].to_numpy()

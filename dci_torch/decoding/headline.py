@@ -8,9 +8,17 @@ import pandas as pd
 from scipy import stats
 
 from dci_torch.decoding.result import Result
-from dci_torch.decoding.scores import accuracy, are_unequal, balanced_accuracy, confusion
+from dci_torch.decoding.scores import (
+    BALANCED,
+    accuracy,
+    balanced_accuracy,
+    confusion,
+    leading_score,
+)
 
-# One subject's windows of each class are cut into this many parts. Neighbours are decided alike,
+# With fewer subjects than this, an interval over them is wide whatever the model does.
+FEW_SUBJECTS = 4
+# A subject's windows of each class are cut into this many parts. Neighbours are decided alike,
 # so a part must outlast the history that smooths them, or the class must come in several episodes.
 _PARTS, _LEAST_IN_PART, _LEAST_EPISODES = 5, 10, 4
 
@@ -30,10 +38,8 @@ class Headline:
 def headline(result: Result) -> Headline:
     """Over people if each has one label, else over windows; balanced if classes are unequal."""
     table = result.scored if result.people is None else result.people
-    sizes, counts = table["label"].value_counts(), confusion(table, result.classes)
-    balanced = are_unequal(sizes)
-    name, score = ("balanced accuracy", balanced_accuracy) if balanced else ("accuracy", accuracy)
-    chance = 1 / len(sizes) if balanced else sizes.max() / len(table)
+    (name, chance), counts = leading_score(table["label"]), confusion(table, result.classes)
+    score = balanced_accuracy if (balanced := name == BALANCED) else accuracy
     groups = zip(counts.diagonal(), counts.sum(1), strict=True)
     pairs = groups if balanced else [(counts.trace(), counts.sum())]
     low, high = np.mean([count_interval(*pair) for pair in pairs if pair[1]], axis=0)
@@ -42,7 +48,7 @@ def headline(result: Result) -> Headline:
         return Headline(name, balanced, score(counts), chance, (low, high), over)
     units, over = _independent_units(table)
     each, interval = [confusion(rows, result.classes) for _, rows in table.groupby(units)], None
-    if len(each) > 1 < len(sizes):
+    if len(each) > 1 and chance < 1:
         # Units that happen to score alike make it no surer than independent windows would.
         least, most = jackknife_interval(each, score)
         interval = min(low, least), max(high, most)
@@ -50,16 +56,23 @@ def headline(result: Result) -> Headline:
 
 
 def _independent_units(scored: pd.DataFrame) -> tuple[pd.Series, str]:
-    """Each window's subject, or its part of the only subject's time; and their name."""
-    subjects, by_class = scored["subject"], scored.groupby("label")["label"]
-    if subjects.nunique() > 1:
-        return subjects, f"{subjects.nunique()} subjects"
-    episodes = scored["label"][scored["label"] != scored["label"].shift()].value_counts()
+    """Each window's subject, or its part of the subjects' time; and their name."""
+    subjects, by_class = scored["subject"], scored.groupby(["subject", "label"])["label"]
+    who = f"{subjects.nunique()} subjects" if subjects.nunique() > 1 else "one subject"
+    states = scored[["subject", "label"]]
+    episodes = states[(states != states.shift()).any(axis=1)].value_counts()
     brief = by_class.size().loc[lambda size: size < _PARTS * _LEAST_IN_PART].index
-    if (episodes[brief] < _LEAST_EPISODES).any():
-        return subjects, "one subject"
+    if not _of_these_people(scored) or (episodes[brief] < _LEAST_EPISODES).any():
+        return subjects, who
     parts = by_class.cumcount() * _PARTS // by_class.transform("size")
-    return parts, f"one subject, whose data are cut into {_PARTS} parts for the interval"
+    cut = f"whose data are cut into {_PARTS} parts for the interval"
+    return parts, f"{who}, {cut}, so that it says nothing of other people"
+
+
+def _of_these_people(scored: pd.DataFrame) -> bool:
+    """Whether the score is of one subject, or of a few who were each trained on too."""
+    folds = scored.groupby("subject")["fold"].nunique()
+    return len(folds) == 1 or (len(folds) < FEW_SUBJECTS and bool((folds > 1).all()))
 
 
 def jackknife_interval(

@@ -14,6 +14,7 @@ from scipy import stats
 from dci_torch.errors import check_choice
 from dci_torch.models.explanation import UNDECIDED
 
+BALANCED = "balanced accuracy"
 _BINS = 10
 # Classes are unequal if the commonest has more than this many times the windows of the rarest.
 _UNEQUAL = 1.5
@@ -57,6 +58,28 @@ def positive_by_name(classes: Sequence[str]) -> str | None:
 def are_unequal(counts: pd.Series) -> bool:
     """Whether plain accuracy would flatter a guess. counts: the size of each class."""
     return bool(counts.max() > _UNEQUAL * counts.min())
+
+
+def leading_score(labels: pd.Series) -> tuple[str, float]:
+    """The name of the accuracy that suits these labels, and its level of chance."""
+    sizes = labels[labels != ""].value_counts()
+    if are_unequal(sizes):
+        return BALANCED, 1 / len(sizes)
+    return "accuracy", float(sizes.max() / sizes.sum())
+
+
+def subject_scores(table: pd.DataFrame, balanced: bool) -> pd.Series:
+    """Each subject's accuracy. table: rows of `Result.scored`."""
+    if balanced:
+        return table.groupby(["subject", "label"])["right"].mean().groupby("subject").mean()
+    return table.groupby("subject")["right"].mean()
+
+
+def overridden(table: pd.DataFrame) -> pd.Series:
+    """Whether each decided window was given a class that is not its likeliest."""
+    proba = table.filter(regex="^p_")
+    named = "p_" + table[["predicted"]].to_numpy(object) == proba.columns.to_numpy()
+    return proba.where(named).max(axis=1) < proba.max(axis=1)
 
 
 def confusion(table: pd.DataFrame, classes: Sequence[str]) -> np.ndarray:
@@ -139,16 +162,15 @@ def over_folds(pooled: float, folds: Sequence[float]) -> dict[str, Any]:
 def verdicts(table: pd.DataFrame, by: str, classes: Sequence[str]) -> pd.DataFrame:
     """A table indexed by `by`, whose verdict is the class of the highest mean probability.
 
-    A model that favours a rare class names it without its being the likeliest. Then the verdict is
-    the class of most windows, and probability only breaks ties. Undecided windows do not count.
-    `label` is empty unless there is exactly one.
+    A model that favours a rare class names it without its being the likeliest. Whoever has such a
+    window gets the class of most windows, and probability only breaks ties. Undecided windows do
+    not count. `label` is empty unless there is exactly one.
     """
     columns, names = [f"p_{name}" for name in classes], pd.Index(table[by].unique(), name=by)
     decided = table[table["predicted"] != UNDECIDED]
-    each, named = decided[columns].to_numpy(), decided[["predicted"]].to_numpy(object) == classes
-    support = proba = decided.groupby(by)[columns].mean()
-    if (each[named] < each.max(1)).any():
-        support = proba + pd.DataFrame(named, decided.index, columns).groupby(decided[by]).sum()
+    named = pd.DataFrame(decided[["predicted"]].to_numpy(object) == classes, decided.index, columns)
+    proba, votes = decided.groupby(by)[columns].mean(), named.groupby(decided[by]).sum()
+    support = proba + votes.mul(overridden(decided).groupby(decided[by]).any(), axis=0)
     predicted = pd.Series(np.array(classes)[support.to_numpy().argmax(axis=1)], proba.index)
     labels = table[table["label"] != ""].groupby(by)["label"]
     return pd.DataFrame(

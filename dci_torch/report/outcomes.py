@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dci_torch.decoding.result import Result
-from dci_torch.decoding.scores import are_unequal, balanced_accuracy, confusion
+from dci_torch.decoding.scores import BALANCED, confusion, leading_score, subject_scores
 from dci_torch.errors import InputError
 from dci_torch.models.explanation import UNDECIDED
 from dci_torch.report.sheet import Key, Sheet, percent_ticks, text_width
@@ -73,17 +73,13 @@ def plot_subjects(result: Result) -> Figure:
     -------
     Figure
     """
-    scores, sizes = result.by_subject, result.scored["label"].value_counts()
-    title, chance = "Accuracy", sizes.max() / sizes.sum()
+    title, chance = leading_score(result.scored["label"])
+    scores = subject_scores(result.scored, balanced=title == BALANCED)
     fills, keys = [PALETTE[0]] * len(scores), []
     if result.people is not None:
         palette, labels = colours(result.classes, result.detected), result.people["label"]
         fills = [palette[label] for label in labels[scores.index]]
         keys = [Key(short(name, 18), palette[name]) for name in labels.unique()]
-    elif are_unequal(sizes):
-        title, chance = "Balanced accuracy", 1 / len(sizes)
-        for subject, own in result.scored.groupby("subject"):
-            scores[subject] = balanced_accuracy(confusion(own, result.classes))
     every = math.ceil(len(scores) / _MOST_NAMED)
     names, left = [short(name, 14) for name in scores.index[::every]], 0.7
     width, height = min(WIDTH - 1.25, 0.6 + 0.2 * len(scores)), 1.8
@@ -99,5 +95,5 @@ def plot_subjects(result: Result) -> Figure:
         sheet.text(x, height + 0.21, name, va="top", rotation=90, size=7)
     axes.set(ylim=(0, 1), xlim=(-0.5, len(scores) - 0.5))
     axes.xaxis.set_visible(False)
-    percent_ticks(axes.yaxis, title)
+    percent_ticks(axes.yaxis, title.capitalize())
     return sheet.figure

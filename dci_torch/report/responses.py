@@ -52,7 +52,9 @@ def plot_responses(result: Result, study: Study) -> Figure:
     shown = [(index, name) for index, name in enumerate(result.classes) if name in sizes]
     keys = [Key(f"{short(name, 18)} ({sizes[name]:,})", palette[name]) for _, name in shown]
     sheet = Sheet(WIDTH, len(best) * (_PANEL + _GAP) + 0.5, keys)
-    times = np.arange(means.shape[-1]) / study.sfreq
+    start = study.windowing.start
+    times = (start or 0) + np.arange(means.shape[-1]) / study.sfreq
+    about = "Time in the window (s)" if start is None else "Time since the event (s)"
     for place, channel in enumerate(best):
         top = _GAP + place * (_PANEL + _GAP)
         axes = sheet.axes(0.7, top, WIDTH - 0.9, _PANEL)
@@ -64,7 +66,7 @@ def plot_responses(result: Result, study: Study) -> Figure:
                 times, mean - error, mean + error, color=palette[name], alpha=0.25, lw=0
             )
             axes.plot(times, mean, color=palette[name], linewidth=1.2)
-        axes.set(xlim=(0, times[-1]), xlabel="Time in the window (s)", ylabel="µV")
+        axes.set(xlim=times[[0, -1]], xlabel=about, ylabel="µV")
         axes.locator_params("y", nbins=3)
         axes.xaxis.set_visible(place == len(best) - 1)
     return sheet.figure

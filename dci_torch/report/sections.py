@@ -7,6 +7,7 @@ import pandas as pd
 
 from dci_torch.decoding import events
 from dci_torch.decoding.result import Result
+from dci_torch.decoding.scores import overridden
 from dci_torch.errors import InputError
 from dci_torch.report.channels import RELEVANCE
 from dci_torch.report.curves import plot_reliability, plot_roc
@@ -15,7 +16,7 @@ from dci_torch.report.page import Section, explained
 from dci_torch.report.responses import plot_responses
 from dci_torch.report.scalp import clock, plot_events
 from dci_torch.report.timeline import plot_timeline
-from dci_torch.report.words import counted, detects_events, event_words
+from dci_torch.report.words import counted, detects_events, event_words, override_words
 from dci_torch.studies.study import Study
 
 _OPEN_TIMELINES, _MOST_LISTED = 2, 200
@@ -34,7 +35,11 @@ _EVENT_RULES = (
 _RELIABILITY = (
     "In the last figure, windows are binned by their confidence. On the diagonal, confidence is "
     "the chance of being right; below it, the model is too sure. The calibration error is the "
-    "mean gap."
+    "mean gap over all windows, so it says little of a rare class."
+)
+_BY_VOTE = (
+    "The probability is the mean over a person's windows. Where a rarer class is favoured, the "
+    "verdict is the class of most windows, and need not be the likeliest."
 )
 _RESPONSES = (
     "Each class's mean signal with its standard error, at the channels where the classes differ "
@@ -53,7 +58,8 @@ def people_sections(result: Result) -> list[Section]:
     table = table.drop(columns=[name for name in shares if result.detected not in (None, name[2:])])
     table = table.rename(columns={name: f"p({name[2:]})" for name in shares})
     table = table.iloc[np.argsort(right, kind="stable")].reset_index()
-    listed = Section("Each person's verdict", table=table, percent=list(table), is_open=True)
+    about = [_BY_VOTE] if overridden(people).any() else []
+    listed = Section("Each person's verdict", about, table, list(table), is_open=True)
     figures = {"people": plot_confusion(result, people=True), **_roc(result)}
     return [Section("People", figures=figures, folded=[listed])]
 
@@ -64,7 +70,11 @@ def score_sections(result: Result) -> list[Section]:
     figures = {"confusion": plot_confusion(result), "subjects": plot_subjects(result)}
     figures |= _roc(result) if result.people is None else {}
     figures["reliability"] = plot_reliability(result)
-    return [Section("Windows", figures=figures, folded=[explained(_RELIABILITY)])]
+    return [
+        Section(
+            "Windows", override_words(result), figures=figures, folded=[explained(_RELIABILITY)]
+        )
+    ]
 
 
 def _roc(result: Result) -> dict:
@@ -90,7 +100,7 @@ def event_sections(result: Result, positions: np.ndarray | None) -> list[Section
     )
     title = "All events" if len(table) <= _MOST_LISTED else f"The first {_MOST_LISTED} events"
     folded = [Section(title, table=table.head(_MOST_LISTED)), explained(_EVENT_RULES)]
-    text, figures = [event_words(result.detection, str(result.detected))], {}
+    text, figures = [event_words(result)], {}
     if (~is_true).sum() > 1:  # a lone event's head is that of its state in the timeline
         text.append("The longest predicted events, with their relevant channels:")
         figures["events"] = plot_events(result, positions)

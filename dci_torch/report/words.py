@@ -2,16 +2,15 @@
 
 import pandas as pd
 
-from dci_torch.decoding.events import Events
-from dci_torch.decoding.headline import Headline, poisson_interval
+from dci_torch.decoding.headline import FEW_SUBJECTS, Headline, poisson_interval
 from dci_torch.decoding.result import Result
-from dci_torch.decoding.scores import are_unequal, positive_by_name
+from dci_torch.decoding.scores import are_unequal, overridden, positive_by_name
 from dci_torch.errors import listing
 
 # With less scored time outside the events than this, an hourly rate would be a guess.
 _FEW_HOURS = 1
-# With fewer subjects than this, an interval over them is wide whatever the model does.
-_FEW_SUBJECTS = 4
+# With alarms in more of the windows outside the events, their count is no measure of them.
+_MOST_IN_ALARM = 0.05
 _SHARE, _RATIO = "{:.1%}", "{:.3f}"
 _SCORES = {
     "subject_balanced_accuracy": ("Balanced accuracy over subjects", _SHARE),
@@ -61,13 +60,15 @@ def verdict(result: Result, score: Headline | None) -> list[str]:
         lines.append(
             f"{len(table):,} windows were decided ({listing(counts)}). "
             "None is labelled with one of the model's classes, so there is no score."
+            + " To score the trials, give their classes with data.events."
+            * result.trials
         )
     elif result.people is not None:
         lines += [_doubt(score, len(result.people)), _about_people(result.people, result.detected)]
     else:
         lines += [_doubt(score, result.scored["subject"].nunique()), _about_windows(result, score)]
     if result.detection and detects_events(result):
-        lines.append(event_words(result.detection, str(result.detected)))
+        lines.append(event_words(result))
     if foreign := sorted(set(table["label"].unique()) - {"", *result.classes}):
         lines.append(
             f"Windows labelled {listing(foreign)} are not scored: "
@@ -78,6 +79,8 @@ def verdict(result: Result, score: Headline | None) -> list[str]:
 
 def detects_events(result: Result) -> bool:
     """Whether the positive class is an event by its name or its rarity, and not just a state."""
+    if result.detected is None:
+        return False
     states = result.scored["label"] if result.metrics else result.table["predicted"]
     sizes = states.value_counts().reindex(result.classes, fill_value=0)
     rare = are_unequal(sizes) and sizes.idxmin() == result.detected
@@ -95,7 +98,7 @@ def _doubt(score: Headline, n_subjects: int) -> str:
         return ""
     place = "includes" if score.chance <= high else "lies below"
     said = f"The interval {place} chance, so this does not show that the model beats guessing"
-    if 1 < n_subjects < _FEW_SUBJECTS and score.value > score.chance:
+    if 1 < n_subjects < FEW_SUBJECTS and score.value > score.chance:
         return f"{said} on people in general: {n_subjects} subjects are too few for that."
     return f"{said}."
 
@@ -121,7 +124,7 @@ def _are(count: int) -> str:
 def _about_windows(result: Result, score: Headline) -> str:
     said = f"This rests on {len(result.scored):,} labelled windows of {score.over}."
     # SzCORE's rules are lenient, so events never stand without the windows' own scores.
-    if not (score.balanced or (result.detection and detects_events(result))):
+    if not (score.balanced or detects_events(result)):
         return said
     auc, found, cleared = (
         result.metrics[n]["pooled"] for n in ("auc", "sensitivity", "specificity")
@@ -135,17 +138,20 @@ def _about_windows(result: Result, score: Headline) -> str:
     )
 
 
-def event_words(events: Events, name: str) -> str:
+def event_words(result: Result) -> str:
     """Events found, their delay, false alarms, and the time that those rest on."""
+    events, name = result.detection, result.detected
+    assert events is not None
     true, alarms, scores = events.of_kind("true"), events.of_kind("predicted"), events.scores()
     hours, false = scores["event_hours"], int((~alarms["matched"]).sum())
     unscored = int((events.table["kind"] == "predicted").sum()) - len(alarms)
     if not hours:
         return f"Predicted: {counted(unscored, 'event')} of the class {name}."
     said = f"{true['matched'].sum()} of {counted(len(true), 'event')} found"
-    if true["matched"].any():
-        delay = scores["event_delay"]
+    if true["delay"].notna().any():
+        delay, early = scores["event_delay"], (true["delay"] < 0).sum()
         said += f", on average {abs(delay):.0f} s {'before' if delay < 0 else 'after'} the onset"
+        said += f" ({early} by an alarm that came before it, perhaps by chance)" * bool(early)
     said += f". {counted(false, 'false alarm')} in {duration(3600 * hours)}"
     if events.quiet_hours < _FEW_HOURS:
         quiet = duration(3600 * events.quiet_hours)
@@ -153,7 +159,30 @@ def event_words(events: Events, name: str) -> str:
     else:
         low, high = (limit / hours for limit in poisson_interval(false))
         said += f": {false / hours:.2f} an hour (95% interval {low:.2f} to {high:.2f})."
+    if (in_alarm := _in_alarm(result)) > _MOST_IN_ALARM:
+        said += (
+            f" These counts flatter the model: it raises an alarm in {in_alarm:.0%} of the windows "
+            "outside the events, and a long alarm counts once, or as right if it comes near one."
+        )
     return said + f" Alarms in unlabelled time, not scored: {unscored}." * bool(unscored)
+
+
+def _in_alarm(result: Result) -> float:
+    """The share of the other classes' windows that were given the positive one."""
+    others = result.scored[result.scored["label"] != result.detected]
+    return float((others["predicted"] == result.detected).mean())
+
+
+def override_words(result: Result) -> list[str]:
+    """Of scored windows that got a class other than their likeliest, if there are any."""
+    rows = result.scored[overridden(result.scored)]
+    if rows.empty:
+        return []
+    return [
+        f"In {counted(len(rows), 'window')} a rarer class was named although another was likelier, "
+        f"so that it is not missed. Their confidence is the named class's probability: "
+        f"{rows['confidence'].mean():.0%} on average, and {rows['right'].mean():.0%} are right."
+    ]
 
 
 def score_help(result: Result) -> list[str]:

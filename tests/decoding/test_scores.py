@@ -128,3 +128,9 @@ def test_a_rare_class_that_the_windows_name_is_the_verdict_too():
     assert result.people["predicted"].tolist() == ["a", "a"]
     favoured = replace(result, table=result.table.assign(predicted=list("aabb")))
     assert favoured.people["predicted"].tolist() == ["a", "b"]
+
+
+def test_a_verdict_does_not_depend_on_other_people():
+    result = result_of("bbbaa", [0.4, 0.4, 0.9, 0.3, 0.3], "pppqq")
+    favoured = replace(result, table=result.table.assign(predicted=list("aabbb")))
+    assert result.people["predicted"]["p"] == favoured.people["predicted"]["p"] == "b"

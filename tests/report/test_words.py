@@ -8,7 +8,7 @@ from scipy import stats
 
 from dci_torch.decoding.headline import headline, poisson_interval
 from dci_torch.report.channels import subset_words
-from dci_torch.report.words import score_table, score_words, verdict
+from dci_torch.report.words import override_words, score_table, score_words, verdict
 from tests.decisions import monitored, result_of
 
 
@@ -63,6 +63,49 @@ def test_an_interval_that_does_not_clear_chance_is_called_so(n_right, doubt):
 
 def test_two_subjects_are_named_as_the_cause_of_a_wide_interval():
     assert "2 subjects are too few" in said(subjects_with([48, 38]))
+
+
+def test_a_few_people_who_were_trained_on_get_an_interval_that_is_theirs_alone():
+    result = subjects_with([45, 35])
+    mixed = result.table.groupby(["subject", "label"])["predicted"].transform(
+        lambda own: np.random.default_rng(0).permutation(own)
+    )
+    known = replace(result, table=result.table.assign(predicted=mixed, fold=np.arange(200) % 4))
+    low, high = headline(known).interval
+    assert 0.6 < low < 0.8 < high < 0.95 and "says nothing of other people" in said(known)
+    assert headline(result).interval == (0, 1)
+
+
+def test_a_long_alarm_does_not_pass_for_none():
+    words = said(monitored(7220, [(100, 120)], [(0, 100), (120, 280)]))
+    assert "0 false alarms" in words and "flatter" not in words
+    words = said(monitored(620, [(100, 120)], [(0, 220)]))
+    assert "0 false alarms" in words and "an alarm in 33% of the windows outside" in words
+
+
+def test_the_delay_is_not_shortened_unseen():
+    long = monitored(2000, [(100, 800)], [(109, 800)])
+    assert "3 of 3 events found, on average 10 s after the onset. " in said(long)
+    early = monitored(2000, [(100, 120), (900, 920)], [(89, 95), (909, 920)])
+    assert "0 s after the onset (1 by an alarm that came before it" in said(early)
+
+
+def test_seizures_in_files_of_their_own_get_their_auc():
+    result = monitored(200, [(100, 200)], [(110, 200)])
+    files = result.table.assign(recording=result.table["label"])
+    result = replace(result, table=files, spans={})
+    assert result.events is None and "For seizure the AUC is 0.950" in said(result)
+
+
+def test_a_confidence_under_one_half_is_honest_and_explained():
+    result = result_of("a" * 16 + "b" * 4, [0.1] * 9 + [0.3] * 10 + [0.1])
+    assert not override_words(result)
+    alarm = result.table["p_b"] > 0.2
+    table = result.table.assign(predicted=np.where(alarm, "b", "a"), confidence=0.9 - 0.6 * alarm)
+    favoured = replace(result, table=table)
+    assert favoured.metrics["calibration_error"]["pooled"] == pytest.approx(0)
+    (words,) = override_words(favoured)
+    assert words.startswith("In 10 windows") and "30% on average, and 30% are right" in words
 
 
 def test_missing_a_rare_class_is_never_called_accurate():
