@@ -13,6 +13,7 @@ import pandas as pd
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import Span
 from dci_torch.decoding import scores
+from dci_torch.decoding.channel_arrays import channel_arrays
 from dci_torch.decoding.channel_names import marked_names, relevant_names
 from dci_torch.decoding.electrodes import (
     BAD_SHARE,
@@ -24,6 +25,7 @@ from dci_torch.decoding.electrodes import (
 )
 from dci_torch.decoding.events import Events, find_events
 from dci_torch.decoding.frontend import FrontEnd
+from dci_torch.decoding.metrics import Scoring
 from dci_torch.decoding.segments import segments
 from dci_torch.models.explanation import UNDECIDED, Explanation
 from dci_torch.reasons import Reason
@@ -372,7 +374,7 @@ class Result:
     @property
     def by_subject(self) -> pd.Series:
         """Each subject's accuracy."""
-        return self.scored.groupby("subject")["right"].mean()
+        return scores.subject_scores(self.scored, balanced=False)
 
     @cached_property
     def people(self) -> pd.DataFrame | None:
@@ -416,46 +418,6 @@ class Result:
         """The content of `metrics.json`; empty when nothing is labelled."""
         if self.scored.empty:
             return {}
-        commonest = self.scored["label"].mode()[0]
-        folds = [self._scores(rows, commonest, fold) for fold, rows in self.scored.groupby("fold")]
-        metrics = {}
-        for name, pooled in self._scores(self.scored, commonest).items():
-            metrics[name] = scores.over_folds(pooled, [own[name] for own in folds])
-            if name.endswith(("auc", "sensitivity", "specificity")):
-                metrics[name]["positive"] = self.detected
-        return metrics
-
-    def _scores(self, rows: pd.DataFrame, commonest: str, fold: Any = None) -> dict[str, float]:
-        """rows: all of `scored`, or those of a `fold`."""
-        found = scores.window_scores(rows, self.classes, commonest)
-        found["channel_share"] = self.chosen[self.table.index.isin(rows.index)].mean()
-        found |= scores.detection_scores(rows, self.classes, self.detected)
-        if self.people is not None:
-            people = scores.verdicts(rows, "subject", self.classes)
-            counts = scores.confusion(people, self.classes)
-            own = {"accuracy": scores.accuracy(counts)}
-            own |= scores.detection_scores(people, self.classes, self.detected)
-            own["balanced_accuracy"] = scores.balanced_accuracy(counts)
-            found |= {f"subject_{name}": value for name, value in own.items()}
-        return found | (self.detection.scores(fold) if self.detection else {})
-
-
-def channel_arrays(why: Explanation, described: Tensors) -> dict[str, Any]:
-    """The fields of a `Result` that are (n_windows, n_channels), from what `Result.of` takes."""
-    assert why.relevance is not None
-    own = described["reasons"].cpu().numpy()
-    chosen, distrusted = (_padded(marks, own.shape[1]) for marks in (why.channels, why.distrusted))
-    distrusted |= own > 0
-    judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
-    return {
-        "chosen": chosen,
-        "distrusted": distrusted,
-        "reasons": np.where(own > 0, own, judged).astype(np.int8),
-        "relevance_values": _padded(why.relevance, own.shape[1]).astype(np.float32) * ~distrusted,
-    }
-
-
-def _padded(values: np.ndarray, n_channels: int) -> np.ndarray:
-    """values: (n_windows, n_known) -> (n_windows, n_channels)."""
-    # A model on grouped features knows no channel beyond the last one in a group.
-    return np.pad(values, ((0, 0), (0, n_channels - values.shape[1])))
+        scoring = Scoring(self.classes, self.detected, self.people is not None, self.detection)
+        shares = self.chosen.mean(1)[self.table["label"].isin(self.classes)]
+        return scoring(self.scored.assign(channel_share=shares))
