@@ -39,7 +39,8 @@ class Gather(Callback):
         table = pd.DataFrame(rows)
         write_csv(table, folder / "sweep.csv")
         swept = [name for name in options if table[name].nunique() > 1]
-        varied = [name for name in ("job", *swept, "pooled_accuracy") if name in table]
+        shown = ("job", *swept, "pooled_balanced_accuracy", "pooled_accuracy")
+        varied = [name for name in shown if name in table]
         print(f"\n{table[varied].to_string(index=False)}\nAll scores: {folder / 'sweep.csv'}")
         if failed := [row["job"] for row in rows if row["error"]]:
             sys.exit(f"Error: job {', '.join(failed)} failed; the table says why.")

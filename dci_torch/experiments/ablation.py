@@ -53,8 +53,8 @@ class Ablation:
             for name, recipe in variants.items():
                 title, recipe = f"{name}, seed {seed}", replace(recipe, seed=seed)
                 clean, failed, dirty = context.run(title, recipe, corruptions=faults, reuse=True)
-                scores = [clean["accuracy"], failed["accuracy"], clean["calibration error"]]
-                rows.append([name, *scores, dirty["accuracy"]])
+                scores = [clean[context.score], failed[context.score], clean["calibration error"]]
+                rows.append([name, *scores, dirty[context.score]])
             context.forget_votes()
         columns = ["model", "clean", f"{self.share:.0%} failed", "calibration error"]
         columns.append("failed in training too")
@@ -62,7 +62,8 @@ class Ablation:
             pd.DataFrame(rows, columns=columns).groupby("model", sort=False, as_index=False).mean()
         )
         about = (
-            f"The mean of {self.seeds} seeds. The calibration error is that on clean data. Without "
-            "dynamic choice every group votes, by its share of trusted channels."
+            f"The mean {context.score} of {self.seeds} seeds. The calibration error is that on "
+            "clean data. Without dynamic choice every group votes, by its share of trusted "
+            "channels."
         )
         return [Section("The model's parts", [about], table, columns, name="results")]

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.recipe import Recipe
+from dci_torch.decoding.scores import BALANCED
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.pools import Grouping, GroupPools, ballots
 from dci_torch.experiments.context import Context, Outcome
@@ -17,7 +18,7 @@ from dci_torch.selectors import make_selector
 from dci_torch.studies.splits import trainable
 
 SIGNIFICANCE = 0.05
-_FURTHER_SCORES = ("balanced accuracy", "AUC", "calibration error")
+_FURTHER_SCORES = (BALANCED, "AUC", "calibration error")
 
 
 def mean_of_draws(draws: Sequence[Outcome]) -> Outcome:
@@ -59,8 +60,10 @@ def oracle(context: Context, recipe: Recipe) -> Outcome:
             right = (examples.classes[said] == tested[["label"]].to_numpy(str)) & valid.numpy()
             parts.append(tested.assign(fold=fold, right=right.any(1)))
     table = pd.concat(parts)
-    by_fold = table[table["label"].isin(study.classes)].groupby("fold")["right"].mean()
-    return {"accuracy": by_fold.mean(), "sd": by_fold.std(ddof=0), "channels": len(front.groups[0])}
+    scored = table[table["label"].isin(study.classes)]
+    by_fold, by_class = (scored.groupby(key)["right"].mean() for key in ("fold", "label"))
+    found = {"accuracy": by_fold.mean(), "sd": by_fold.std(ddof=0), BALANCED: by_class.mean()}
+    return found | {"channels": len(front.groups[0])}
 
 
 def _inputs(features: Tensor, windows: pd.DataFrame, recentre: bool) -> Tensor:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from dci_torch.decoding.recipe import Recipe
-from dci_torch.decoding.scores import are_unequal
+from dci_torch.decoding.scores import BALANCED, leading_score
 from dci_torch.errors import InputError, check_choice, check_number
 from dci_torch.experiments.baselines import mean_of_draws
 from dci_torch.experiments.benchmark_tables import OURS, benchmark_sections
@@ -97,9 +97,8 @@ class Benchmark:
 
     def _measure(self, task: str, context: Context) -> list[Outcome]:
         study, own = context.runner.study, context.recipe
-        labels = study.windows["label"][lambda label: label != ""]
-        sizes = labels.value_counts()
-        about = {"task": task, "chance": sizes.max() / len(labels), "unequal": are_unequal(sizes)}
+        score, chance = leading_score(study.windows["label"])
+        about = {"task": task, "chance": chance, "unequal": score == BALANCED}
         failure = context.corruption
         draws = [replace(failure, seed=seed) for seed in context.seeds(_DRAWS)] if failure else []
         recipes: dict[str, Recipe] = {OURS: own}
@@ -119,7 +118,7 @@ class Benchmark:
                 calibrated = replace(recipe, calibration=calibration)
                 found = mean_of_draws(context.run(title, calibrated, corruptions=draws or [None]))
                 setting = {"calibration (s)": seconds or 0, "main": calibration == own.calibration}
-                rows.append(found | about | setting | {"method": method})
+                rows.append(found | about | setting | {"method": method, "leading": found[score]})
         return rows
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from dci_torch.errors import listing
 from dci_torch.experiments.statistics import holm, paired_p
 from dci_torch.report.comparison import plot_tasks
 from dci_torch.report.figures import plot_curves
@@ -17,16 +18,18 @@ def benchmark_sections(table: pd.DataFrame, notes: list[str], calibrated: bool) 
 
 
 def _accuracies(table: pd.DataFrame, notes: list[str]) -> Section:
-    wide = table.pivot_table("accuracy", "task", "method", sort=False)
+    wide = table.pivot_table("leading", "task", "method", sort=False)
     wide["chance"] = table.groupby("task")["chance"].first()
-    figure = plot_tasks(wide)
+    unequal = table["task"][table["unequal"]].unique()
+    balanced = f", balanced for {listing(unequal)}" if len(unequal) else ""
+    figure = plot_tasks(wide, "Accuracy" + ", balanced where classes are unequal" * bool(balanced))
     wide.loc["mean"] = wide.mean(skipna=False)
     about = (
-        "Accuracy over all scored windows. Ours is the model of the command line. All methods "
-        "share each task's windows, bands, folds, smoothing and calibration, and each rival takes "
-        "its settings from inner folds. CSP, xDAWN and the shrunk LDA run on trials only; the last "
-        "two read the time course, at 1–20 Hz unless a band-pass is set. Chance is the commonest "
-        "class."
+        f"Accuracy over all scored windows{balanced}. Ours is the model of the command line. All "
+        "methods share each task's windows, bands, folds, smoothing and calibration, and each "
+        "rival takes its settings from inner folds. CSP, xDAWN and the shrunk LDA run on trials "
+        "only; the last two read the time course, at 1–20 Hz unless a band-pass is set. Chance is "
+        "the score of always naming the commonest class."
     )
     shown = wide.rename_axis(columns=None).reset_index()
     return Section("Accuracy", [about, *notes], shown, list(wide), {"tasks": figure}, "results")
@@ -40,8 +43,8 @@ def _scores(table: pd.DataFrame) -> Section:
     wide = long.pivot_table("value", ["task", "score"], "method", sort=False)
     about = (
         "The AUC does not depend on where a method draws its line. Where classes are unequal, "
-        "naming the commonest is enough for a high accuracy, so balanced accuracy stands beside "
-        "it, and all rivals but CSP weigh the classes alike."
+        "naming the commonest is enough for a high accuracy, so the other tables give balanced "
+        "accuracy, and all rivals but CSP weigh the classes alike."
     )
     shown = wide.rename_axis(columns=None).reset_index()
     return Section("AUC and balanced accuracy", [about], shown, list(wide), name=SCORES)
@@ -84,12 +87,14 @@ def _calibration(table: pd.DataFrame) -> Section:
     tried = table[table.groupby("task")["calibration (s)"].transform("nunique") > 1]
     if tried.empty:
         return Section("Calibration", ["No task allows a calibration of these lengths."])
-    wide = tried.pivot_table("accuracy", ["task", "calibration (s)"], "method", sort=False)
+    wide = tried.pivot_table("leading", ["task", "calibration (s)"], "method", sort=False)
     about = (
         "Each person's first seconds of each state adapt every method to them. Those windows are "
         "not scored, so each length is scored on slightly different ones."
     )
-    figure = plot_curves(tried, "calibration (s)", "accuracy", "method", "task")
+    figure = plot_curves(
+        tried.assign(accuracy=tried["leading"]), "calibration (s)", "accuracy", "method", "task"
+    )
     shown = wide.rename_axis(columns=None).reset_index()
     return Section(
         "Calibration", [about], shown, list(wide), {"calibration": figure}, "calibration"

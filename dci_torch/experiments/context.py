@@ -16,6 +16,7 @@ from dci_torch.data.simulation.corruption import Corruption
 from dci_torch.data.simulation.recorded import recorded_failures
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
+from dci_torch.decoding.scores import BALANCED, leading_score, subject_scores
 from dci_torch.errors import InputError, Spec, split_spec
 from dci_torch.memory import Memory
 from dci_torch.model_selection.runner import Runner
@@ -80,6 +81,16 @@ class Context:
         return robust.make_model(robust.front_end(self.runner.study)).get_params()["smoothing"]
 
     @cached_property
+    def score(self) -> str:
+        """The key of an outcome that methods are compared by."""
+        return leading_score(self.runner.study.windows["label"])[0]
+
+    @property
+    def score_columns(self) -> list[str]:
+        """`score`, and plain accuracy if that is another."""
+        return list(dict.fromkeys([self.score, "accuracy"]))
+
+    @cached_property
     def _data_key(self) -> str:
         study = self.runner.study
         identities = [
@@ -135,15 +146,16 @@ def _real_failures(corruption: Corruption | None) -> Iterator[object]:
 
 def outcome(result: Result) -> Outcome:
     folds = result.table["fold"].to_numpy()
+    balanced = leading_score(result.scored["label"])[0] == BALANCED
     return {
         "accuracy": result.metrics["accuracy"]["pooled"],
         "sd": result.metrics["accuracy"]["std"],
-        "balanced accuracy": result.metrics["balanced_accuracy"]["pooled"],
+        BALANCED: result.metrics["balanced_accuracy"]["pooled"],
         "AUC": result.metrics["auc"]["pooled"],
         "calibration error": result.metrics["calibration_error"]["pooled"],
         "channels": float(result.chosen.sum(axis=1).mean()),
         "seconds": result.seconds,
-        "subjects": result.by_subject.to_dict(),
+        "subjects": subject_scores(result.scored, balanced).to_dict(),
         "usage": [result.chosen[folds == fold].mean(axis=0).tolist() for fold in np.unique(folds)],
     }
 

@@ -58,7 +58,7 @@ class CheaperHeadset:
         drawn = table.assign(selector=selector)
         interval = ("low", "high") if score.interval else None
         figure = plot_curves(drawn, "channels", score.name, "selector", None, True, interval)
-        title = "Accuracy against the number of channels"
+        title = f"{score.name.capitalize()} against the number of channels"
         return [Section(title, [about], table, shares, {"sizes": figure}, "results")]
 
 

@@ -46,7 +46,8 @@ class Neighbours:
             (found,) = context.run(
                 f"{backend}: accuracy", context.method(name, neighbours=backend), reuse=True
             )
-            table.append({"neighbours": backend, "accuracy": found["accuracy"], **search})
+            scores = {name: found[name] for name in context.score_columns}
+            table.append({"neighbours": backend, **scores, **search})
         about = (
             f"model={name}, with {len(train):,} training and {len(test):,} test windows in the "
             f"first fold, and {len(points)} groups, each searched along {points.shape[-1]} axes. "
@@ -57,7 +58,7 @@ class Neighbours:
                 "Neighbour search",
                 [about],
                 pd.DataFrame(table),
-                ["accuracy", "recall"],
+                [*context.score_columns, "recall"],
                 name="results",
             )
         ]

@@ -47,16 +47,17 @@ class PaperStudy:
                 rows += self._measure(context, scenario, features, last=scenario is scenarios[-1])
                 context.forget_votes()
         table = pd.DataFrame(rows)
+        table["score"] = table[context.score]
         names = "; ".join(
             f"{len(scenario)} classes: {', '.join(scenario)}" for scenario in scenarios
         )
         whole = table[(table["part"] == "groups") & (table["value"] == "neighbours")]
         return [
-            _table_one(table, f"Accuracy, with its standard deviation over folds. {names}."),
-            _history(table),
+            _table_one(table, context.score_columns, names),
+            _history(table, context.score),
             _wide(table, "distance", "Distances (Fig. 5)", "With rhythms, as in the paper."),
             _wide(table, "folds", "More folds", "With all classes, if the data suffice."),
-            _static(table, whole),
+            _static(table, whole, context.score),
             _energy(whole),
             _selections(whole.tail(len(_FEATURES)), context),
         ]
@@ -123,34 +124,35 @@ def _choices(context: Context, recipe: Recipe, result: Result) -> Outcome:
     }
 
 
-def _table_one(table: pd.DataFrame, about: str) -> Section:
+def _table_one(table: pd.DataFrame, scores: list[str], classes: str) -> Section:
+    about = f"sd is the accuracy's standard deviation over folds. {classes}."
     own = table[table["part"] == "groups"].rename(columns={"value": "groups"})
     title = "Features and groups (Table 1, Fig. 4)"
     return Section(
         title,
         [about],
-        own[[*_KEYS, "groups", "accuracy", "sd"]],
-        ["accuracy", "sd"],
+        own[[*_KEYS, "groups", *scores, "sd"]],
+        [*scores, "sd"],
         name="results",
     )
 
 
 def _wide(table: pd.DataFrame, part: str, title: str, about: str, **more: Any) -> Section:
-    wide = table[table["part"] == part].pivot_table("accuracy", _KEYS, "value", sort=False)
+    wide = table[table["part"] == part].pivot_table("score", _KEYS, "value", sort=False)
     wide = wide.rename(columns=str).rename_axis(columns=None)
     return Section(title, [about], wide.reset_index(), list(wide), name=part, **more)
 
 
-def _history(table: pd.DataFrame) -> Section:
+def _history(table: pd.DataFrame, score: str) -> Section:
     own = table[table["part"] == "history"]
     figure = plot_curves(
-        own.assign(history=own["value"].astype(int)), "history", "accuracy", "features", "classes"
+        own.assign(history=own["value"].astype(int)), "history", score, "features", "classes"
     )
-    about = "Accuracy by the number of windows in the local accuracy, the current one included."
+    about = f"The {score} by the number of windows in the local accuracy, the current one included."
     return _wide(table, "history", "History (Fig. 3)", about, figures={"history": figure})
 
 
-def _static(table: pd.DataFrame, dci: pd.DataFrame) -> Section:
+def _static(table: pd.DataFrame, dci: pd.DataFrame, score: str) -> Section:
     static = table[table["part"] == "static"]
     ends = [
         dci.assign(value=size, method="DCI")
@@ -160,8 +162,8 @@ def _static(table: pd.DataFrame, dci: pd.DataFrame) -> Section:
     both = both.assign(
         groups=both["value"].astype(int), method=both["method"] + ", " + both["features"]
     )
-    figure = plot_curves(both, "groups", "accuracy", "method", "classes", log_x=True)
-    about = "Accuracy by the number of groups that differential evolution chose; their votes fuse."
+    figure = plot_curves(both, "groups", score, "method", "classes", log_x=True)
+    about = f"The {score} by the number of groups that differential evolution chose; votes fuse."
     with_dci = pd.concat([static, dci.assign(part="static", value="DCI")])
     return _wide(
         with_dci,

@@ -95,7 +95,7 @@ class Robustness:
         table["share of channels failed"] = table["share of channels failed"].astype(float)
         table["votes"] = np.where(table["smoothing"] > 1, "smoothed", "unsmoothed")
         keys = ["failure", "method", "votes"]
-        wide = table.pivot_table("accuracy", keys, "share of channels failed", sort=False)
+        wide = table.pivot_table(context.score, keys, "share of channels failed", sort=False)
         wide = wide.rename(columns="{:.0%} failed".format).rename_axis(columns=None)
         table["panel"] = table["failure"] + ", " + table["votes"]
         where = "training and test recordings" if self.training else "the test recordings only"
@@ -103,10 +103,10 @@ class Robustness:
             f"The mean of {self.seeds} seeds. Failures were put into {where}. "
             f"Smoothed votes add up over {context.smoothing} windows, for every method alike."
         )
-        figure = plot_curves(table, "share of channels failed", "accuracy", "method", "panel")
+        figure = plot_curves(table, "share of channels failed", context.score, "method", "panel")
         return [
             Section(
-                "Accuracy as electrodes fail",
+                f"{context.score.capitalize()} as electrodes fail",
                 [about, *notes],
                 wide.reset_index(),
                 list(wide),

@@ -93,8 +93,8 @@ class Selectors:
                 found[name] = self._measure(context, name)
             except InputError as error:  # one method's limit must not end the comparison
                 notes.append(f"{name} is left out: {error}")
-        table, text = _comparison(found), [*self._about(context), *notes]
-        percent = ["accuracy", "sd", "gain over random"]
+        table, text = _comparison(found, context.score_columns), [*self._about(context), *notes]
+        percent = [*context.score_columns, "sd", "gain over random"]
         return [
             Section("Comparison", text, table, percent, name="results"),
             *self._curves(context, asked),
@@ -133,29 +133,29 @@ class Selectors:
         ]
 
     def _curves(self, context: Context, methods: Sequence[str]) -> list[Section]:
-        curves = []
+        curves, scores = [], context.score_columns
         for name in methods:
             for setting, recipe in self._sweep(
                 context, name, len(context.runner.study.channels)
             ).items():
                 with suppress(InputError):  # an exhaustive search stops at the sizes it can do
                     (point,) = context.run(f"{name}, {setting}", recipe, reuse=True)
-                    curves.append(
-                        [_family(name), name, setting, point["channels"], point["accuracy"]]
-                    )
+                    values = [point[key] for key in ("channels", *scores)]
+                    curves.append([_family(name), name, setting, *values])
         if not curves:
             return []
         table = pd.DataFrame(
-            curves, columns=["family", "method", "setting", "channels used", "accuracy"]
+            curves, columns=["family", "method", "setting", "channels used", *scores]
         )
         figures = {
             f"sizes-{family}": plot_curves(
-                own, "channels used", "accuracy", "method", "family", log_x=True
+                own, "channels used", context.score, "method", "family", log_x=True
             )
             for family, own in table.groupby("family", sort=False)
         }
-        points = Section("All points", table=table, percent=["accuracy"], name="sizes")
-        return [Section("Accuracy against subset size", figures=figures, folded=[points])]
+        points = Section("All points", table=table, percent=scores, name="sizes")
+        title = f"{context.score.capitalize()} against subset size"
+        return [Section(title, figures=figures, folded=[points])]
 
     def _front(self, context: Context) -> Section:
         recipe = replace(self, classifier="static")._recipe(context, "pareto_swarm", 1)
@@ -245,10 +245,11 @@ def _family(name: str) -> str:
     return "wrappers" if name in WRAPPERS or name == "de_groups" else "others"
 
 
-def _comparison(found: dict[str, Outcome]) -> pd.DataFrame:
+def _comparison(found: dict[str, Outcome], scores: list[str]) -> pd.DataFrame:
+    """Best first, by the first of `scores`."""
     table = pd.DataFrame(
         {"method": name}
-        | {key: own.get(key, math.nan) for key in ("accuracy", "sd", "channels", "seconds")}
+        | {key: own.get(key, math.nan) for key in (*scores, "sd", "channels", "seconds")}
         | {"stability": stability(own["usage"]) if "usage" in own else math.nan}
         for name, own in found.items()
     )
@@ -257,7 +258,7 @@ def _comparison(found: dict[str, Outcome]) -> pd.DataFrame:
         table[f"p against {rival}"] = holm(p)
         if rival == "random":
             table["gain over random"], table["beats random"] = gains, significant_gains(gains, p)
-    return table.sort_values("accuracy", ascending=False, kind="stable")
+    return table.sort_values(scores[0], ascending=False, kind="stable")
 
 
 def _against(own: Outcome, rival: Outcome) -> tuple[float, float]:

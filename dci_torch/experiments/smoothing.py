@@ -28,6 +28,11 @@ class Smoothing:
 
     def __call__(self, context: Context) -> list[Section]:
         recordings, rows = context.runner.study.recordings, []
+        if context.recipe.windows.trials:
+            raise InputError(
+                "experiment=smoothing has nothing to compare: trials are decided one by one. "
+                "Leave windows.trials out."
+            )
         if all(len({span.label for span in r.labels}) < 2 for r in recordings):
             raise InputError(
                 "experiment=smoothing needs states that change within a recording. "
@@ -43,21 +48,22 @@ class Smoothing:
                     extra=lambda result: {"delays": delays(result, recordings)},
                 )
                 seconds = found["delays"]
-                rows.append([length, found["accuracy"], np.median(seconds), np.mean(seconds)])
+                scores = [found[name] for name in context.score_columns]
+                rows.append([length, *scores, np.median(seconds), np.mean(seconds)])
             context.forget_votes()
-        columns = ["smoothing", "accuracy", "median delay (s)", "mean delay (s)"]
+        columns = ["smoothing", *context.score_columns, "median delay (s)", "mean delay (s)"]
         table = pd.DataFrame(rows, columns=columns).groupby("smoothing", as_index=False).mean()
         about = (
             "The delay runs from a change of state to the end of the first window that is given "
             "the new state. A state that is never recognised counts with its whole length."
         )
-        figure = plot_curves(table.assign(model="robust"), "mean delay (s)", "accuracy", "model")
+        figure = plot_curves(table.assign(model="robust"), "mean delay (s)", context.score, "model")
         return [
             Section(
                 "Smoothing and delay",
                 [about],
                 table,
-                ["accuracy"],
+                context.score_columns,
                 {"smoothing": figure},
                 "results",
             )

@@ -10,7 +10,7 @@ from dci_torch.report.style import FAINT, INK, method_style, short, styled
 
 
 @styled
-def plot_tasks(accuracies: pd.DataFrame) -> Figure:
+def plot_tasks(accuracies: pd.DataFrame, score: str = "Accuracy") -> Figure:
     """A row for each task, and a marker for each column but `chance`, which is a stroke."""
     methods, rows = accuracies.drop(columns="chance"), np.arange(len(accuracies))
     figure = with_legend_room(0.9 + 0.42 * len(rows), list(accuracies))
@@ -23,7 +23,7 @@ def plot_tasks(accuracies: pd.DataFrame) -> Figure:
     axes.plot(accuracies["chance"], rows, "|", color=INK, markersize=14, label="chance")
     axes.set_yticks(rows, list(map(short, accuracies.index)))
     axes.hlines(rows[1:] - 0.5, 0, 1, FAINT, linewidth=0.3)
-    axes.set(xlabel="Accuracy", xlim=(0, 1.01), ylim=(len(rows) - 0.5, -0.5))
+    axes.set(xlabel=score, xlim=(0, 1.01), ylim=(len(rows) - 0.5, -0.5))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(loc="outside lower center", ncols=legend_columns(list(accuracies)))
     return figure

@@ -1,5 +1,6 @@
 """What a run was tested on, and what that does and does not prove."""
 
+from dci_torch.decoding.scores import BALANCED, leading_score
 from dci_torch.errors import listing
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
@@ -51,4 +52,10 @@ def protocol_notes(study: Study, split: Split) -> list[str]:
 def chance_note(study: Study) -> str:
     labels = study.windows["label"][lambda label: label != ""]
     share = labels.value_counts(normalize=True).max()
+    name, chance = leading_score(labels)
+    if name == BALANCED:
+        return (
+            f"The classes are unequal, so the score is {name}, and chance is {chance:.1%}. Always "
+            f"naming the commonest class would have a plain accuracy of {share:.1%}."
+        )
     return f"Always naming the commonest of all classes would score {share:.1%}."
