@@ -37,15 +37,18 @@ def traits(recordings: Sequence[Recording], windows: pd.DataFrame) -> dict[Trait
     A value is missing where neither the header nor the signal shows it.
     """
     found: dict[Trait, dict[tuple[int, str], str | float | None]] = {}
+    keys: list[tuple[int, str]] = []
     for source, own in windows.groupby("source"):
         recording, classes = recordings[source], own.groupby("label")
         header = list(_of_header(recording))
         shared = _of_signal(recording, own) if classes.ngroups > _MOST_CLASSES else None
         for label, shown in classes:
+            keys.append((source, label))
             for trait, value in (*header, *(shared or _of_signal(recording, shown))):
                 found.setdefault(trait, {})[source, label] = value
+    index = pd.MultiIndex.from_tuples(keys, names=["source", "label"])
     return {
-        trait: pd.Series(values).rename_axis(["source", "label"]).dropna()
+        trait: pd.Series([values.get(key) for key in keys], index).dropna()
         for trait, values in found.items()
     }
 

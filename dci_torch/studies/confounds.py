@@ -136,6 +136,8 @@ def mismatch_warnings(
         removed = rereferenced and trait.cause == REFERENCE
         if removed or trait.name not in facts or trait.cause in found:
             continue
+        if _is_usual(trait, values.tolist(), facts[trait.name]):
+            continue
         sources, evidence = _beyond(trait, values, facts[trait.name])
         if names := [study.recordings[source].name for source in sources]:
             explained.update(names)
@@ -147,6 +149,13 @@ def mismatch_warnings(
     # A filter changes the amplitude too, and is then the cause to name.
     others = [recording for recording in study.recordings if recording.name not in explained]
     return [*found.values(), *filter(None, [scale_warning(others, training.get("units"))])]
+
+
+def _is_usual(trait: Trait, values: Sequence[Any], usual: Sequence[Any]) -> bool:
+    """Whether all values are near what training saw, as they mostly are."""
+    if not trait.gap:
+        return set(values) <= set(usual)
+    return all(usual[0] - trait.gap < value < usual[1] + trait.gap for value in values)
 
 
 def _beyond(trait: Trait, values: pd.Series, usual: Sequence[Any]) -> tuple[Collection[int], str]:

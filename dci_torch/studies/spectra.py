@@ -1,9 +1,11 @@
 """What a few seconds of signal show about the way of recording. All measures are in dB."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from dci_torch.data.recording import Recording
 from dci_torch.studies.excerpts import read_excerpts
@@ -36,11 +38,12 @@ class Spectrum(NamedTuple):
         size = min(round(seconds * recording.sfreq), recording.n_times)
         spread = np.unique(((np.arange(_SEGMENTS) + 0.5) * len(windows) / _SEGMENTS).astype(int))
         firsts = windows["first"].to_numpy()[spread].clip(max=recording.n_times - size)
-        segments = np.stack([_filled(own) for own in read_excerpts(recording, firsts, size)])
-        segments = np.concatenate([segments, segments.mean(1, keepdims=True)], axis=1)
-        power = np.sort(_periodogram(segments, recording.sfreq), axis=0)
-        median = (power[(len(power) - 1) // 2] + power[len(power) // 2]) / 2
-        decibels = 10 * np.log10(median + _FLOOR)
+        excerpts = read_excerpts(recording, firsts, size)
+        segments = np.empty((len(firsts), len(recording.channels) + 1, size), np.float32)
+        for segment, samples in zip(segments, map(_filled, excerpts), strict=True):
+            samples = samples - samples[:, :1]  # an offset would round the EEG away in float32
+            segment[:-1], segment[-1] = samples, samples.mean(0)
+        decibels = 10 * np.log10(_median_of_few(_periodogram(segments, recording.sfreq)) + _FLOOR)
         return cls(np.fft.rfftfreq(size, 1 / recording.sfreq), decibels[:-1], decibels[-1])
 
     def level(self, low: float, high: float) -> float:
@@ -48,7 +51,7 @@ class Spectrum(NamedTuple):
         bins = (self.hertz >= low) & (self.hertz <= high)
         if not bins.any() or high > self.hertz[-1]:
             return np.nan
-        return float(np.median(self.channels[:, bins]))
+        return float(_median(self.channels[:, bins].ravel()))
 
     def highpass_falls(self) -> dict[float, float]:
         """How far some low frequencies lie under the octave that begins two octaves above."""
@@ -72,7 +75,7 @@ class Spectrum(NamedTuple):
         bins = np.abs(self.hertz - mains) <= max(_HUM_HZ, self.hertz[1] / 2)
         if not bins.any():
             return np.nan, np.nan
-        peak = float(np.median(self.channels[:, bins], axis=0).max())
+        peak = float(_median(self.channels[:, bins].T).max())
         beside = self.level(mains - _BESIDE_HZ, min(mains + _BESIDE_HZ, self.hertz[-1]))
         return peak, max(0, peak - beside)
 
@@ -84,15 +87,31 @@ class Spectrum(NamedTuple):
     def common_mode(self) -> float:
         """The power of the channels' mean against a channel's. An average reference removes it."""
         bins = (self.hertz >= _EEG_BAND[0]) & (self.hertz <= _EEG_BAND[1])
-        return float(np.median(self.common[bins] - np.median(self.channels[:, bins], axis=0)))
+        return float(_median(self.common[bins] - _median(self.channels[:, bins].T)))
 
     @property
     def silent(self) -> np.ndarray:
         """(n_channels,) whether each has next to no signal, as the reference electrode has."""
-        return np.median(self.channels - np.median(self.channels, axis=0), axis=1) < _SILENT
+        return _median(self.channels - _median(self.channels.T)) < _SILENT
 
     def _around(self, hertz: float) -> float:
         return self.level(hertz * (1 - _BAND_SHARE), hertz * (1 + _BAND_SHARE))
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Along the last axis of values: (..., n), or NaN if it is empty. Sorting beats `np.median`."""
+    if not (n := values.shape[-1]):
+        return np.full(values.shape[:-1], np.nan)
+    ordered = np.sort(np.ascontiguousarray(values))
+    return (ordered[..., (n - 1) // 2] + ordered[..., n // 2]) / 2
+
+
+def _median_of_few(values: np.ndarray) -> np.ndarray:
+    """Along the first axis of values: (few, ...), by exchanges, as so short a sort is slow."""
+    rows = list(values)
+    for i, j in combinations(range(len(rows)), 2):
+        rows[i], rows[j] = np.minimum(rows[i], rows[j]), np.maximum(rows[i], rows[j])
+    return (rows[(len(rows) - 1) // 2] + rows[len(rows) // 2]) / 2
 
 
 def _periodogram(segments: np.ndarray, sfreq: float) -> np.ndarray:
@@ -101,10 +120,10 @@ def _periodogram(segments: np.ndarray, sfreq: float) -> np.ndarray:
     SciPy's takes several times as long, and its import delays every program's start.
     """
     n_times = segments.shape[-1]
-    lines = np.linalg.qr(np.vander(np.arange(n_times), 2))[0]
-    window = np.hanning(n_times + 1)[:-1]
-    spectrum = np.fft.rfft((segments - segments @ lines @ lines.T) * window)
-    power = (spectrum.real**2 + spectrum.imag**2) / (sfreq * window @ window)
+    lines = np.linalg.qr(np.vander(np.arange(n_times), 2))[0].astype(segments.dtype)
+    window = np.hanning(n_times + 1)[:-1].astype(segments.dtype)
+    spectrum = fft.rfft((segments - segments @ lines @ lines.T) * window)
+    power = (spectrum.real**2 + spectrum.imag**2) / float(sfreq * window @ window)
     power[..., 1 : (n_times + 1) // 2] *= 2  # for the negative frequencies
     return power
 
