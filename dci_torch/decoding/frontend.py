@@ -9,18 +9,25 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dci_torch.budget import budget
+from dci_torch.budget import budget, small_chunks
 from dci_torch.data.recording import Recording
 from dci_torch.errors import InputError, Spec, build
 from dci_torch.features import FEATURES, Feature
 from dci_torch.features.cap import CapCovariance
-from dci_torch.features.conditioning import Preprocess, bridge_losses, defects, rereference
+from dci_torch.features.conditioning import (
+    Preprocess,
+    bridge_losses,
+    defects,
+    fill_channels,
+    rereference,
+)
 from dci_torch.memory import Memory
 from dci_torch.preprocessing.hum import humming
 from dci_torch.reasons import Reason
 from dci_torch.storage import Tensors
 from dci_torch.studies.groups import find_channels
 from dci_torch.studies.windows import Windowing
+from dci_torch.threads import map_in_threads
 
 CPU = torch.device("cpu")
 # Takes what `FrontEnd.condition` returns, and gives tensors with the windows on their first axis.
@@ -106,7 +113,8 @@ class FrontEnd:
         """
         if tuple(names) != self.channels:
             rows = np.array([names.index(name) if name in names else -1 for name in self.channels])
-            samples = np.where(rows[:, None] < 0, np.nan, samples[rows])
+            samples = samples[rows].astype(float, copy=False)
+            samples[rows < 0] = np.nan
         size = self.windows.n_samples(sfreq)
         windows = np.empty((len(firsts), len(self.channels), size), np.float32)
         # An amplifier's offset goes before the cast to float32, which would round the EEG away.
@@ -135,7 +143,7 @@ class FrontEnd:
         """
         windows = bridge_losses(windows, sfreq)
         reasons = defects(windows, sfreq)
-        windows = windows.masked_fill_(reasons[..., None] > 0, 0)
+        windows = fill_channels(windows, reasons > 0, 0)
         if self.reference is not None and not self.whole_cap:
             wanted = torch.from_numpy(np.isin(range(len(self.channels)), self.reference))
             usable = wanted.to(windows.device) & (reasons == 0)
@@ -163,9 +171,7 @@ class FrontEnd:
         """
         groups, dead = torch.tensor(self.groups, device=windows.device), reasons > 0
         blank = dead[:, groups].any(-1) if self.feature.grouped else dead
-        features = self.feature(windows, self.sfreq, groups).masked_fill(
-            blank[..., None], torch.nan
-        )
+        features = fill_channels(self.feature(windows, self.sfreq, groups), blank, torch.nan)
         energy = torch.linalg.vector_norm(windows, dim=-1).square() / windows.shape[-1]
         found = {"features": features, "dead": dead, "reasons": reasons, "energy": energy}
         return found | {"hum": humming(windows, self.sfreq, energy, ~dead)}
@@ -208,10 +214,16 @@ class FrontEnd:
         device: torch.device,
     ) -> Tensors:
         """firsts: (n_windows,) samples."""
+
+        def described(piece: tuple[slice, np.ndarray]) -> tuple[slice, Tensors]:
+            (rows, signal), sfreq = piece, recording.sfreq
+            windows = self.cut(signal, recording.channels, firsts[rows] - firsts[rows.start], sfreq)
+            return rows, (describe or self.describe)(*self.condition(windows.to(device), sfreq))
+
         whole: Tensors = {}
-        for rows, windows in self._pieces(recording, firsts, device):
-            conditioned = self.condition(windows.to(device), recording.sfreq)
-            for name, part in (describe or self.describe)(*conditioned).items():
+        pieces = self._pieces(recording, firsts, device)
+        for rows, parts in map_in_threads(described, pieces, device):
+            for name, part in parts.items():
                 if name not in whole:
                     whole[name] = torch.empty(len(firsts), *part.shape[1:], dtype=part.dtype)
                 whole[name][rows] = part
@@ -219,8 +231,8 @@ class FrontEnd:
 
     def _pieces(
         self, recording: Recording, firsts: np.ndarray, device: torch.device
-    ) -> Iterator[tuple[slice, Tensor]]:
-        """firsts: (n_windows,) samples, ascending."""
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Some of firsts: (n_windows,), ascending, and the samples that their windows cover."""
         size = self.windows.n_samples(recording.sfreq)
         samples = budget(device) // (8 * max(len(self.channels), len(recording.channels)))
         start = 0
@@ -228,6 +240,9 @@ class FrontEnd:
             reach = int(np.searchsorted(firsts, firsts[start] + samples - size, "right"))
             stop = max(start + 1, min(reach, start + samples // size))
             signal = recording.read(int(firsts[start]), int(firsts[stop - 1]) + size)
-            offsets = firsts[start:stop] - firsts[start]
-            yield slice(start, stop), self.cut(signal, recording.channels, offsets, recording.sfreq)
+            # Equal parts keep the threads equally busy.
+            n_parts = len(list(small_chunks(stop - start, size * len(self.channels), device)))
+            for rows in np.array_split(np.arange(start, stop), n_parts):
+                begin, end = firsts[rows[[0, -1]]] - firsts[start]
+                yield slice(rows[0], rows[-1] + 1), signal[:, begin : end + size]
             start = stop

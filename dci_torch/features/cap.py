@@ -70,7 +70,9 @@ def pack(covariances: Tensor) -> Tensor:
     n_channels = covariances.shape[-1]
     own = torch.arange(n_channels, device=covariances.device)[:, None]
     following = (own + torch.arange(row_length(n_channels), device=own.device)) % n_channels
-    return covariances[..., own, following].transpose(1, 2).flatten(2)
+    bands = torch.arange(covariances.shape[1], device=own.device)[:, None]
+    place = (bands * n_channels + own[:, None]) * n_channels + following[:, None]
+    return covariances.flatten(1).index_select(1, place.flatten()).unflatten(1, (n_channels, -1))
 
 
 def unpack(features: Tensor) -> tuple[Tensor, Tensor]:

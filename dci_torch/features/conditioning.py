@@ -20,6 +20,14 @@ _RAILED_SHARE, _STILL_SHARE = 0.05, 0.95
 _NOTCH_HZ = 1.5
 
 
+def fill_channels(values: Tensor, channels: Tensor, fill: float) -> Tensor:
+    """In place. values: (n_windows, n_channels, n). channels: (n_windows, n_channels) booleans."""
+    if values.device.type != "cpu":  # finding them would stall a GPU
+        return values.masked_fill_(channels[..., None], fill)
+    values.numpy()[channels.numpy()] = fill
+    return values
+
+
 def bridge_losses(windows: Tensor, sfreq: float) -> Tensor:
     """Draw straight lines over the brief losses of all channels at once.
 
@@ -56,7 +64,9 @@ def defects(windows: Tensor, sfreq: float) -> Tensor:
     still = torch.from_numpy(np.count_nonzero(steps.numpy() < _FLAT_MICROVOLTS, axis=-1))
     suspect = (still >= min(size - 1, _RAILED_SHARE * steps.shape[-1])) & (found == 0)
     if suspect.any():
-        found[suspect] = _stuck(windows[suspect], steps[suspect], size)
+        rows = suspect.flatten().nonzero()[:, 0]
+        samples, moves = (part.flatten(0, 1).index_select(0, rows) for part in (windows, steps))
+        found[suspect] = _stuck(samples, moves, size)
     return found.to(torch.int8)
 
 
