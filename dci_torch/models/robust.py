@@ -19,7 +19,7 @@ from dci_torch.errors import InputError, Spec, check_choice, check_count, check_
 from dci_torch.features.cap import Cap
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, Network
-from dci_torch.models.cap import UNPACKED, balanced_sample, in_chunks
+from dci_torch.models.cap import UNPACKED, balanced_rows, balanced_sample, in_chunks
 from dci_torch.models.dci import DCIClassifier
 from dci_torch.models.experts import EXPERTS, Experts
 from dci_torch.models.explanation import Outputs
@@ -192,22 +192,30 @@ class RobustClassifier(ChannelClassifier):
         choice = choice.only_where(enough)
         channels = net.experts.channels(choice, real & enough)
         relevance = net.experts.relevance(vectors, choice, decision) * real
-        return Outputs(proba, channels, reasons > 0, relevance, *choice[1:], reasons, decision)
+        grounds = {name: own for name, own in choice._asdict().items() if name != "support"}
+        return Outputs(
+            proba, channels, reasons > 0, relevance, **grounds, reasons=reasons, decision=decision
+        )
 
     def _fit(self, examples: Examples, people: Sequence[Person]) -> None:
         net, grouping = self.network_, Grouping.check(self.groups, examples.features)
         cap, members = balanced_sample(examples, self.n_steps)
         Memory(self.memory).fit(net.detector, cap.covariances, cap.live, members)
-        trusted = self._trust(cap, {}) == 0
-        cap = net.imputer.fit(cap, trusted, members)(cap, trusted)
+        trusted = self._trusted(examples.features)
+        of_sample = trusted[balanced_rows(examples)]
+        cap = net.imputer.fit(cap, of_sample, members)(cap, of_sample)
         net.whitening.fit(cap.rereferenced(self.reference))
         net.vectoriser.fit(net.whitening.typical, grouping.rows)
 
         hidden, copies = channel_dropout(examples, net.imputer.unevenness, self.drill, self.seed)
-        # A person's calibration would not fit copies that lack other channels.
-        drilled = self._copies(examples.features, copies) if self.drill and not people else None
-        examples = replace(examples, features=hide(examples.features, hidden))
-        examples, people = transform_by_person(examples, people, self._measure, self._vectors)
+        whole, drilled = examples.features, None
+        examples = replace(examples, features=hide(whole, hidden))
+        if people:  # their calibration would not fit copies that lack other channels
+            examples, people = transform_by_person(examples, people, self._measure, self._vectors)
+        else:
+            drilled = self._copies(whole, trusted, copies) if self.drill else None
+            rows = self._vectors(examples.features, {}, trusted & ~hidden)
+            examples = replace(examples, features=rows)
         examples = net.centring.fit_transform(examples, people)
 
         vectors = net.vectoriser.split(examples.features)
@@ -231,33 +239,42 @@ class RobustClassifier(ChannelClassifier):
             return (~cap.live * Reason.MISSING).to(torch.int8)
         return self.network_.detector(cap.covariances, cap.live, profile.get("gaps", 0))
 
-    def _cleaned(self, features: Tensor, profile: Tensors) -> Cap:
-        """After trust, repair and reference."""
-        cap = Cap.of(features, self.n_steps)
-        return self.network_.imputer(cap, self._trust(cap, profile) == 0).rereferenced(
-            self.reference
-        )
+    def _trusted(self, features: Tensor) -> Tensor:
+        """(n_windows, n_channels) booleans, for any number of windows without a profile."""
 
-    def _vectors(self, features: Tensor, profile: Tensors) -> Tensor:
-        """What `_decide` centres, for any number of windows."""
+        def trusted(rows: slice) -> Tensor:
+            return self._trust(Cap.of(features[rows], self.n_steps), {}) == 0
+
+        return in_chunks(trusted, len(features), features)
+
+    def _cleaned(self, features: Tensor, profile: Tensors, trusted: Tensor | None = None) -> Cap:
+        """After trust, repair and reference. trusted: (n_windows, n_channels), if it is known."""
+        cap = Cap.of(features, self.n_steps)
+        trusted = self._trust(cap, profile) == 0 if trusted is None else trusted
+        return self.network_.imputer(cap, trusted).rereferenced(self.reference)
+
+    def _vectors(self, features: Tensor, profile: Tensors, trusted: Tensor | None = None) -> Tensor:
+        """What `_decide` centres, for any number of windows. trusted: as in `_cleaned`."""
         net = self.network_
 
         def transform(rows: slice) -> Tensor:
-            return net.vectoriser(net.whitening(self._cleaned(features[rows], profile), profile))
+            cap = self._cleaned(features[rows], profile, None if trusted is None else trusted[rows])
+            return net.vectoriser(net.whitening(cap, profile))
 
         return in_chunks(transform, len(features), features)
 
-    def _copies(self, features: Tensor, copies: Copies) -> tuple[Tensor, Tensor]:
-        """The copies' indices, and what the whole-cap experts see of them."""
+    def _copies(self, features: Tensor, trusted: Tensor, copies: Copies) -> tuple[Tensor, Tensor]:
+        """The copies' indices, and what the whole-cap experts see. trusted: as in `_cleaned`."""
+        # Repair costs a chunk as much as its worst window, so like copies go together.
+        order = copies.hidden.sum(1).argsort(stable=True)
 
         def transform(part: slice) -> Tensor:
-            damaged = hide(
-                features[copies.rows[part]],
-                copies.hidden[part],
-            )
-            return self.network_.vectoriser.of_cap(self._cleaned(damaged, {}))
+            rows, hidden = copies.rows[order[part]], copies.hidden[order[part]]
+            damaged = hide(features.index_select(0, rows), hidden)
+            cap = self._cleaned(damaged, {}, trusted[rows] & ~hidden)
+            return self.network_.vectoriser.of_cap(cap)
 
-        return copies.rows, in_chunks(transform, len(copies.rows), features)
+        return copies.rows, in_chunks(transform, len(order), features)[order.argsort()]
 
     def _measure(self, features: Tensor, truth: Tensor | None) -> Tensors:
         """A person's profile, but for the shift. truth: (n_windows,) class indices."""

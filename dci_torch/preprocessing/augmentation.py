@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from dci_torch.ensemble.examples import Examples
+from dci_torch.features.conditioning import fill_channels
 
 # Copies of each training window, the most channels in all copies, and the shares that they lose.
 _COPIES, _COPIED_CHANNELS, _LOST_SHARE = 5, 80_000, (0.1, 0.65)
@@ -42,4 +43,4 @@ def hide(features: Tensor, hidden: Tensor) -> Tensor:
     """features: (n_windows, n_channels, n_features), as if the `hidden` channels were dead."""
     if features.device.type == "cpu" and not hidden.any():  # spares a large copy
         return features
-    return features.masked_fill(hidden[..., None], torch.nan)
+    return fill_channels(features.clone(), hidden, torch.nan)

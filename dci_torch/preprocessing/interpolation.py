@@ -115,8 +115,10 @@ def _estimate(covariances: Tensor, trusted: Tensor, usual: Tensor) -> Tensor:
     level = _level(seen, _rereferenced(usual[None], trusted, centred), trusted)
     with_seen = weights @ seen
     with_unseen = (with_seen @ weights.mT).addcmul_(level[..., None, None], unexplained)
-    half = unseen @ (with_seen + with_unseen @ unseen.mT / 2)
-    return seen.add_(half).add_(half.mT)
+    half = with_seen.add_(with_unseen @ unseen.mT, alpha=0.5).flatten(0, 1)
+    # Two products cost less than adding one of them transposed.
+    marks = unseen.expand(-1, len(usual), -1, -1).flatten(0, 1)
+    return seen.flatten(0, 1).baddbmm_(marks, half).baddbmm_(half.mT, marks.mT).view_as(seen)
 
 
 def _level(seen: Tensor, expected: Tensor, trusted: Tensor) -> Tensor:
