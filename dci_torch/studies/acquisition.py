@@ -1,6 +1,7 @@
 """The way in which each recording was made, from its header and from its signal."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import pandas as pd
@@ -29,6 +30,7 @@ class Trait(NamedTuple):
 
 
 FLAT = Trait(REFERENCE, "the flat channel")
+_LINKED = Trait(REFERENCE, "the linked pair of channels")
 
 
 def traits(recordings: Sequence[Recording], windows: pd.DataFrame) -> dict[Trait, pd.Series]:
@@ -72,8 +74,8 @@ def _of_spectrum(
     recording: Recording, windows: pd.DataFrame
 ) -> Iterator[tuple[Trait, str | float]]:
     spectrum = Spectrum.of(recording, windows)
-    silent = [name for name, flat in zip(recording.channels, spectrum.silent, strict=True) if flat]
-    yield FLAT, " ".join(sorted(silent)) or "none"
+    for trait, marks in ((FLAT, spectrum.silent), (_LINKED, spectrum.mirrored)):
+        yield trait, " ".join(sorted(compress(recording.channels, marks))) or "none"
     yield Trait(REFERENCE, "the power of the channels' mean", _GAP), spectrum.common_mode
     yield Trait(GAIN, "the power", _GAIN_GAP), spectrum.amplitude
     for cause, falls in ((HIGHPASS, spectrum.highpass_falls), (LOWPASS, spectrum.lowpass_falls)):

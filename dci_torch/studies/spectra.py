@@ -21,14 +21,19 @@ _HUM_HZ, _BESIDE_HZ = 0.5, 8.0
 _EEG_BAND = (4, 25)
 _NATURAL_FALL, _SILENT = -5, -60
 _FLOOR = 1e-30
+_MIRRORED = -0.995  # a correlation that allows for the rounding in a file
 
 
 class Spectrum(NamedTuple):
-    """Power at (n_bins,) `hertz`: (n_channels, n_bins) of the `channels`, and of their mean."""
+    """Power at (n_bins,) `hertz`: (n_channels, n_bins) of the `channels`, and of their mean.
+
+    `mirrored` are (n_channels,) booleans: the pairs that cancel, as those of a linked reference do.
+    """
 
     hertz: np.ndarray
     channels: np.ndarray
     common: np.ndarray
+    mirrored: np.ndarray
 
     @classmethod
     def of(cls, recording: Recording, windows: pd.DataFrame) -> "Spectrum":
@@ -44,7 +49,8 @@ class Spectrum(NamedTuple):
             samples = samples - samples[:, :1]  # an offset would round the EEG away in float32
             segment[:-1], segment[-1] = samples, samples.mean(0)
         decibels = 10 * np.log10(_median_of_few(_periodogram(segments, recording.sfreq)) + _FLOOR)
-        return cls(np.fft.rfftfreq(size, 1 / recording.sfreq), decibels[:-1], decibels[-1])
+        hertz = np.fft.rfftfreq(size, 1 / recording.sfreq)
+        return cls(hertz, decibels[:-1], decibels[-1], _mirrored(segments[0, :-1]))
 
     def level(self, low: float, high: float) -> float:
         """The typical power within a band; NaN if it has no bin, or reaches beyond Nyquist."""
@@ -87,7 +93,8 @@ class Spectrum(NamedTuple):
     def common_mode(self) -> float:
         """The power of the channels' mean against a channel's. An average reference removes it."""
         bins = (self.hertz >= _EEG_BAND[0]) & (self.hertz <= _EEG_BAND[1])
-        return float(_median(self.common[bins] - _median(self.channels[:, bins].T)))
+        # No reference makes the mean louder than a channel; failed electrodes do.
+        return float(np.minimum(_median(self.common[bins] - _median(self.channels[:, bins].T)), 0))
 
     @property
     def silent(self) -> np.ndarray:
@@ -96,6 +103,13 @@ class Spectrum(NamedTuple):
 
     def _around(self, hertz: float) -> float:
         return self.level(hertz * (1 - _BAND_SHARE), hertz * (1 + _BAND_SHARE))
+
+
+def _mirrored(samples: np.ndarray) -> np.ndarray:
+    """(n_channels,) whether each is another's negative. samples: (n_channels, n_times)."""
+    steps = np.diff(samples)
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True) + _FLOOR
+    return (steps @ steps.T < _MIRRORED).any(1)
 
 
 def _median(values: np.ndarray) -> np.ndarray:

@@ -44,6 +44,7 @@ CHANGES = [
     ("sampling rate", lambda own: own.resample(100, verbose="error")),
     ("unit", samples(lambda x: 1e6 * x)),
     ("hum", samples(hum)),
+    ("reference", samples(lambda x: x - (x[3] + x[5]) / 2)),
 ]
 
 
@@ -125,3 +126,12 @@ def test_ages_are_refused_but_codes_and_frequencies_are_classes():
     flicker = tuple(Span(5 * n, 5 * n + 5, f"{8.5 + 1.2 * n:g}") for n in range(4))
     own = [replace(recording, labels=flicker) for recording in people("ab")]
     Study.align(own, Windowing(2)).check_trainable()
+
+
+def test_failed_electrodes_are_no_other_reference():
+    def fail(x):
+        x[2] = np.random.default_rng(0).normal(0, 2e-3, x.shape[1])
+        return x
+
+    training = {"acquisition": acquisition_facts(study(people("ab")))}
+    assert not mismatch_warnings(study(people("a", samples(fail), [0])), training)
