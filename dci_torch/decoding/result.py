@@ -311,13 +311,18 @@ class Result:
         """
         return self.electrodes.bad_channels(recording, share)
 
-    def to_annotations(self, recording: Any = None) -> mne.Annotations:
+    def to_annotations(
+        self, recording: Any = None, raw: mne.io.BaseRaw | None = None
+    ) -> mne.Annotations:
         """Give a recording's predicted states, for `raw.set_annotations`.
 
         Parameters
         ----------
         recording : str or Recording, optional
             It can be left out if there is only one.
+        raw : mne.io.Raw, optional
+            The one to be annotated. Give it if epochs were cut from a cropped Raw without a date,
+            since they do not tell where it began.
 
         Returns
         -------
@@ -328,6 +333,9 @@ class Result:
         names = self.table["recording"]
         name = which_recording(recording, list(names.unique()))
         own, origin = segments(self.table[names == name]), self.origins.get(name)
+        if raw is not None and name in self.origins and raw.info["meas_date"] is None:
+            # Epochs count from before the cropping, and undated annotations from after it.
+            own, origin = own.assign(onset=own["onset"] - raw.first_time), None
         return mne.Annotations(own["onset"], own["duration"], own["state"].tolist(), origin)
 
     def chosen_by_class(self, best: bool = False) -> pd.DataFrame:

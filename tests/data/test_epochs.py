@@ -109,13 +109,15 @@ def test_the_header_shows_reference_and_filters():
     assert Recording.from_mne(raw().filter(1, 30)).acquisition == ("", 1, 30)
 
 
-def test_the_decisions_on_epochs_annotate_the_cropped_raw_that_they_came_from():
-    signal = raw(seconds=60).set_meas_date(1e9).crop(1)
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_the_decisions_on_epochs_annotate_the_cropped_raw_that_they_came_from(date):
+    signal = raw(seconds=60).set_meas_date(date).crop(1)
     events = np.c_[128 * np.arange(5, 53, 3), [0] * 16, [1, 2] * 8]
     epochs = mne.Epochs(signal, events, tmin=-0.5, tmax=2, verbose="error")
     recipe = Recipe({"name": "paper", "heads": ["lda"], "k": 2}, "rhythms", windows=Windowing(2))
     result = cross_validate([Recording.from_mne(epochs)], recipe, Split("blocks", 2))
-    found, _ = mne.events_from_annotations(signal.set_annotations(result.to_annotations()))
+    states = result.to_annotations() if date else result.to_annotations(raw=signal)
+    found, _ = mne.events_from_annotations(signal.set_annotations(states))
     np.testing.assert_array_equal(found[:, 0], events[:, 0])
 
 
