@@ -198,11 +198,13 @@ class Source:
         starts = epochs.events[:, 0] / np.ravel(epochs._raw_sfreq)[0] + epochs.tmin
         firsts = starts * epochs.info["sfreq"]
         source = cls.from_trials(data, epochs.info, labels, epochs.tmin, firsts)
-        numbered = zip(source.labels, source.epochs, strict=True)
-        aliases = {span: (str(codes[epoch.number]),) for span, epoch in numbered}
+        # Beside names such as `S  2`, a number means the name, whatever code MNE has given it.
+        if not any(re.search(r"\d", name) for name in names.values()):
+            for span, epoch in zip(source.labels, source.epochs, strict=True):
+                source.aliases[span] = (str(codes[epoch.number]),)
         if epochs.annotations:
             source._take_bad_marks(epochs.annotations, starts)
-        return replace(source, aliases=aliases, typed=True)
+        return replace(source, typed=True)
 
     def _take_bad_marks(self, marks: mne.Annotations, starts: np.ndarray) -> None:
         """Mark what is bad in each epoch. starts: (n_epochs,) seconds on the clock of `marks`."""

@@ -109,7 +109,7 @@ def _mirrored(samples: np.ndarray) -> np.ndarray:
     """(n_channels,) whether each is another's negative. samples: (n_channels, n_times)."""
     steps = np.diff(samples)
     steps /= np.linalg.norm(steps, axis=1, keepdims=True) + _FLOOR
-    return (steps @ steps.T < _MIRRORED).any(1)
+    return np.min(steps @ steps.T, axis=1) < _MIRRORED
 
 
 def _median(values: np.ndarray) -> np.ndarray:

@@ -163,6 +163,10 @@ def test_bad_marks_reach_the_epochs_that_hold_them(date, tmp_path):
 def test_events_name_epochs_by_their_codes_and_exclude_a_label():
     own = Recording.from_mne(cut(), events={2: "right"})
     assert [trial.label for trial in own.trials] == [(n == "b") * "right" for n in LABELS]
+    renumbered = cut()
+    renumbered.event_id = {"S  2": 1, "S  1": 2}
+    own = Recording.from_mne(renumbered, events={2: "right"})
+    assert [trial.label for trial in own.trials] == [(n == "a") * "right" for n in LABELS]
     with pytest.raises(InputError, match="Give one of them"):
         Recording.from_mne(cut(), label="rest", events={2: "right"})
     with pytest.raises(InputError, match="must be a map"):
