@@ -19,7 +19,7 @@ from dci_torch.experiments.context import Context
 from dci_torch.experiments.headset import CheaperHeadset
 from dci_torch.model_selection.runner import Runner
 from dci_torch.report.page import Opening, Section, write_page
-from dci_torch.report.protocol import PROVES, chance_note, protocol_notes
+from dci_torch.report.protocol import PROVES, chance_note, protocol_notes, rare_class_notes
 from dci_torch.report.sections import data_section
 from dci_torch.storage import write_text
 from dci_torch.studies.splits import Split, trainable
@@ -50,7 +50,7 @@ def run(
             log.info(_RESUMES, out)
             with Context.open(runner, recipe, split, out / "progress") as context:
                 sections = experiment(context)
-            answers = [" ".join([*notes, chance_note(study)])]
+            answers = [" ".join([*notes, chance_note(study), *rare_class_notes(study)])]
             opening = Opening(title, _experiment_title(settings), warnings, answers=answers)
             write_page(folder, opening, sections, [*about, data_section(study)], text)
             log.info("\n%s", sections[0].shown().to_string(index=False))
@@ -80,8 +80,9 @@ def _train(
         positive=positive_class(study.classes, settings["positive"], study.windows["label"]),
         importance=runner.importance(recipe, split, corruption),
     )
-    said = []
-    if next(iter(decoder.models.values())).saves_work:
+    model = next(iter(decoder.models.values()))
+    said = [] if "miss_cost" in model.get_params() else rare_class_notes(study)
+    if model.saves_work:
         saved = 1 - result.metrics["channel_share"]["pooled"]
         said.append(f"Against reading every channel, {saved:.1%} of the work is saved.")
     return result, said, decoder.front.channels if result.subsets else ()

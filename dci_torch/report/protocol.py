@@ -49,6 +49,16 @@ def protocol_notes(study: Study, split: Split) -> list[str]:
     return notes
 
 
+def rare_class_notes(study: Study) -> list[str]:
+    """For a run in which some model lacks the rule for rare classes."""
+    if leading_score(study.windows["label"])[0] != BALANCED:
+        return []
+    return [
+        "Only the default model has a rule for rare classes. The others lean to the commonest "
+        "class, so their AUC may be better than their decisions."
+    ]
+
+
 def chance_note(study: Study) -> str:
     labels = study.windows["label"][lambda label: label != ""]
     share = labels.value_counts(normalize=True).max()

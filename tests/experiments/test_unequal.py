@@ -14,7 +14,7 @@ from dci_torch.experiments.smoothing import Smoothing
 from dci_torch.model_selection.runner import Runner
 from dci_torch.report.protocol import chance_note
 from tests.decisions import result_of
-from tests.simulated import recordings
+from tests.simulated import recordings, write_study
 
 
 @pytest.fixture
@@ -38,6 +38,13 @@ def test_tables_lead_with_balanced_accuracy(context):
 def test_the_benchmark_compares_tasks_and_people_by_balanced_accuracy(context):
     (row,) = Benchmark("tasks.yaml", rivals=[], seconds=[])._measure("task", context)
     assert row["leading"] == row["chance"] == 0.5 and row["subjects"] == {"p": 0.5, "q": 0.5}
+
+
+def test_a_model_without_the_rule_for_rare_classes_is_said_to_lack_it(cli, tmp_path):
+    manifest = write_study(tmp_path / "study", 2, seconds=20)
+    manifest.write_text("\n".join(manifest.read_text().splitlines()[:-1]))
+    options = ["model=paper", "model.heads=[lda]", "model.k=2", "windows.length=2", "split.folds=2"]
+    assert "Only the default model" in cli("train", f"data.root={manifest}", *options, "out=a")
 
 
 def test_trials_have_no_smoothing_to_compare(context):
