@@ -28,9 +28,9 @@ from dci_torch.models.base import ChannelClassifier
 from dci_torch.models.explanation import UNDECIDED, Explanation
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
-from dci_torch.studies.windows import Windowing
+from dci_torch.studies.windows import SHORTEST_WINDOW, Windowing
 
-_SHORTEST_SECONDS, _FAINTEST_VOLTS = 0.25, 1e-9
+_FAINTEST_VOLTS = 1e-9
 # Overlap is sought among the first trials. It gives the class away if nearly all pairs share one.
 _TRIALS_COMPARED, _FEWEST_PAIRS, _SHARE_ALIKE = 64, 8, 0.75
 # The parts that a name can stand for, and those that have only options.
@@ -137,9 +137,9 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
             raise InputError("Every channel of X is flat or missing. Give EEG in volts or µV.")
         recording = self._as_recording(trials, trials.baseline)
         length = recording.duration / len(truth)
-        if length < _SHORTEST_SECONDS:
+        if length < SHORTEST_WINDOW:
             raise InputError(
-                f"The trials last {length:.3g} s after time zero, and {_SHORTEST_SECONDS} s are "
+                f"The trials last {length:.3g} s after time zero, and {SHORTEST_WINDOW} s are "
                 "needed. Cut longer ones, and check that X is (n_trials, n_channels, n_times)."
             )
         _warn_of_overlap(trials, truth)

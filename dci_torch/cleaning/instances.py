@@ -16,7 +16,7 @@ from dci_torch.cleaning.lending import Lender
 from dci_torch.cleaning.regression import SampleRegression
 from dci_torch.cleaning.repaired import Repaired
 from dci_torch.cleaning.trials import with_changes
-from dci_torch.cleaning.windows import DEFAULT, SHORTEST_SECONDS, Windows
+from dci_torch.cleaning.windows import DEFAULT, Windows
 from dci_torch.data.acquisition import Acquisition
 from dci_torch.data.recording import Recording
 from dci_torch.data.source import VOLTS
@@ -24,7 +24,7 @@ from dci_torch.data.trials import as_trials, end_to_end
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.errors import InputError, listing
 from dci_torch.features.conditioning import Preprocess
-from dci_torch.studies.windows import Windowing
+from dci_torch.studies.windows import SHORTEST_WINDOW, Windowing
 
 # Seconds that are repaired at once, which bounds the memory beside the copy itself.
 PIECE_SECONDS = 60
@@ -129,7 +129,7 @@ def _limits(regression: SampleRegression, windows: Windows) -> Iterator[str]:
             "a channel that is never sound and has no position is marked BAD, and not repaired: "
             f"{listing(names[lost])}. Set a montage, give a trained decoder, or drop it."
         )
-    if (seconds := sum(map(len, windows.left_out())) / sfreq) >= SHORTEST_SECONDS:
+    if (seconds := sum(map(len, windows.left_out())) / sfreq) >= SHORTEST_WINDOW:
         yield (
             f"{seconds:.3g} s lie between breaks that are less than a window apart, and were not "
             "judged. Give shorter windows."

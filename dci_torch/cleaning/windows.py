@@ -14,9 +14,8 @@ from dci_torch.decoding.frontend import CPU
 from dci_torch.errors import InputError
 from dci_torch.features.covariance import TAPER
 from dci_torch.studies.stretches import in_samples, unbroken_ranges
-from dci_torch.studies.windows import Windowing
+from dci_torch.studies.windows import SHORTEST_WINDOW, Windowing
 
-SHORTEST_SECONDS = 0.25
 # As long as the model's windows, and as far apart as `covering` allows.
 DEFAULT = Windowing(step=(1 - 2 * TAPER) * Windowing().length)
 
@@ -33,10 +32,10 @@ class Windows:
         """Shorter than `windowing` asks if all runs are. Each run also ends with a window."""
         runs, sfreq = unbroken_ranges(recording), recording.sfreq
         size = min(windowing.n_samples(sfreq), max((len(run) for run in runs), default=0))
-        if size < SHORTEST_SECONDS * sfreq:
+        if size < SHORTEST_WINDOW * sfreq:
             raise InputError(
                 f"{recording.name}: its longest unbroken part lasts {size / sfreq:.2g} s, too "
-                f"short to judge a channel by. Give at least {SHORTEST_SECONDS:g} s."
+                f"short to judge a channel by. Give at least {SHORTEST_WINDOW:g} s."
             )
         # The detector hardly sees a window's tapered ends, so the middle parts must meet.
         step = max(1, round(min(windowing.step * sfreq, (1 - 2 * TAPER) * size)))

@@ -36,7 +36,7 @@ from dci_torch.storage import write_text
 from dci_torch.studies.splits import Split
 from dci_torch.studies.study import Study
 from dci_torch.studies.warnings import copy_warnings, reuse_warnings
-from dci_torch.studies.windows import Windowing
+from dci_torch.studies.windows import Windowing, shortened_to_fit
 
 log = logging.getLogger(__name__)
 
@@ -108,13 +108,16 @@ def _check_quality(settings: Settings, recipe: Recipe) -> None:
     quality = build(
         "experiment", settings["experiment"], {"quality": quick_import("cli.quality").Quality}
     )
-    recordings = make_recordings(settings, recipe.windows)
+    windows = recipe.windows
+    is_chosen = windows.trials or windows.length != Windowing.length
+    recordings = make_recordings(settings, windows if is_chosen else None)
+    windows = windows if is_chosen else shortened_to_fit(windows, recordings)
     if settings["dry_run"]:
-        _describe(study := Study.align(recordings, recipe.windows))
-        return _name_flat_channels(study, recipe.windows)
+        _describe(study := Study.align(recordings, windows))
+        return _name_flat_channels(study, windows)
     if corruption := make_corruption(settings):
         recordings = list(map(corruption, recordings))
-    quality.run(settings, recordings, recipe)
+    quality.run(settings, recordings, recipe, windows)
 
 
 def _evaluate(settings: Settings) -> None:

@@ -1,4 +1,4 @@
-"""`experiment=quality`: judge the electrodes, and write cleaned copies if asked to."""
+"""`experiment=quality`: check the electrodes, and write cleaned copies if asked to."""
 
 import logging
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from dci_torch.decoding.recipe import Recipe
 from dci_torch.errors import check_flag, listing
 from dci_torch.report.exports import file_stems
 from dci_torch.storage import write_text
+from dci_torch.studies.windows import Windowing
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +30,18 @@ class Quality:
     def __post_init__(self) -> None:
         check_flag("experiment.clean", self.clean)
 
-    def run(self, settings: Settings, recordings: Sequence[Recording], recipe: Recipe) -> None:
+    def run(
+        self,
+        settings: Settings,
+        recordings: Sequence[Recording],
+        recipe: Recipe,
+        windows: Windowing,
+    ) -> None:
+        """`windows` are those of the check. Cleaning covers an epoch's baseline too."""
         out = Path(settings["out"]).expanduser()
         with claim(out, settings["overwrite"]) as folder:
             write_text(folder / "config.yaml", as_text(settings))
-            electrodes = check_electrodes(recordings, recipe.windows, recipe.preprocess)
+            electrodes = check_electrodes(recordings, windows, recipe.preprocess)
             notes = _write_copies(recordings, recipe, folder / CLEANED) if self.clean else []
             finish_quality(folder, electrodes, settings, notes)
         log.info("\nReport: %s", out / "report.html")

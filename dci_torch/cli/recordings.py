@@ -26,7 +26,7 @@ def make_calibration(settings: Settings, windowing: Windowing) -> list[Recording
     return load_recordings(str(settings["calibration"]["root"]), windows=windowing, **options)
 
 
-def make_recordings(settings: Settings, windowing: Windowing) -> list[Recording]:
+def make_recordings(settings: Settings, windowing: Windowing | None) -> list[Recording]:
     options = dict(settings["data"])
     name, root = options.pop("name"), options.pop("root", None)
     check_choice("data", name, [*SIMULATORS, "files", "bids", *DATASETS])

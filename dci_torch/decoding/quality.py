@@ -1,9 +1,8 @@
-"""Judging electrodes without labels or a model."""
+"""Checking electrodes without labels or a model."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
 from typing import Any
 
 import pandas as pd
@@ -17,9 +16,8 @@ from dci_torch.decoding.unsupervised import UnsupervisedDetector, covariance_fro
 from dci_torch.errors import InputError
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.studies.losses import loss_note
-from dci_torch.studies.stretches import unbroken_ranges
 from dci_torch.studies.study import Study, check_names
-from dci_torch.studies.windows import Windowing
+from dci_torch.studies.windows import Windowing, shortened_to_fit
 
 # The windows of each recording that a glance takes.
 GLANCE = 4
@@ -41,7 +39,7 @@ def check_electrodes(
         What to check.
     windows : Windowing, optional
         Each window gets a verdict for each channel. By default they last 5 s, and step by 2 s.
-        Shorter epochs are judged as a whole.
+        Shorter epochs are checked whole, but for their baseline.
     preprocess : Preprocess, optional
         Filters to apply first. Hum that they remove is not named.
 
@@ -61,7 +59,8 @@ def check_electrodes(
     check_names(given)
     for recording in given:
         caps[frozenset(recording.channels)].append(recording)
-    windows, preprocess = windows or _fitting(given), preprocess or Preprocess()
+    windows = windows or shortened_to_fit(Windowing(), given)
+    preprocess = preprocess or Preprocess()
     if not (isinstance(windows, Windowing) and isinstance(preprocess, Preprocess)):
         raise InputError("Give windows as Windowing(length, step), and preprocess as Preprocess().")
     studies = [Study.align(own, windows, preprocess.resample) for own in caps.values()]
@@ -79,12 +78,6 @@ def glance(study: Study, windows: Windowing) -> Electrodes:
     front = covariance_front(study.channels, study.sfreq, windows)
     found = extract(replace(study, windows=few), front, lambda _, reasons: {"reasons": reasons})
     return _electrodes(study, few, found["reasons"][:])
-
-
-def _fitting(recordings: Sequence[Recording]) -> Windowing:
-    """The default, or shorter if no recording has room for that."""
-    runs = (len(run) / own.sfreq for own in recordings for run in unbroken_ranges(own))
-    return Windowing(min(Windowing().length, max(runs, default=inf)))
 
 
 def _checked(study: Study, windows: Windowing, preprocess: Preprocess) -> Electrodes:

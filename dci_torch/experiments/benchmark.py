@@ -23,6 +23,7 @@ from dci_torch.features.covariance import Covariance
 from dci_torch.report.page import Section
 from dci_torch.storage import digest
 from dci_torch.studies.study import Study
+from dci_torch.studies.windows import SHORTEST_WINDOW
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ class Benchmark:
         if self.rivals:
             check_list("rivals", self.rivals, partial(check_choice, choices=RIVALS))
         if self.seconds:
-            check_list("seconds", self.seconds, partial(check_number, least=0.25))
+            check_list("seconds", self.seconds, partial(check_number, least=SHORTEST_WINDOW))
         if set(self.rivals or ()) - {"band_forest", "shrunk_lda"} and not find_spec("pyriemann"):
             raise InputError(
                 "The tangent, CSP and xDAWN rivals need pyRiemann. Install the extra `riemann`, or "

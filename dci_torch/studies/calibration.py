@@ -7,7 +7,7 @@ import pandas as pd
 
 from dci_torch.errors import InputError, check_choice, check_number, listing
 from dci_torch.studies.splits import numbers_in_order, overlapping, subject_labels, trainable
-from dci_torch.studies.windows import Windowing
+from dci_torch.studies.windows import SHORTEST_WINDOW, Windowing
 
 ONE_LABEL = (
     "Calibration takes each person's own centre off, and where each person has one label, that "
@@ -38,7 +38,7 @@ class Calibration:
 
     def __post_init__(self) -> None:
         if self.seconds is not None:
-            check_number("calibration.seconds", self.seconds, 0.25)
+            check_number("calibration.seconds", self.seconds, SHORTEST_WINDOW)
         check_choice("calibration.sessions", self.sessions, ("each", "first"))
 
     def __bool__(self) -> bool:

@@ -1,7 +1,7 @@
 """Cutting recordings into a table of windows."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from dci_torch.data.recording import Recording
 from dci_torch.data.source import Span
 from dci_torch.errors import InputError, check_flag, check_number, try_each
 from dci_torch.studies.stretches import Stretch, at_events, between_gaps, in_samples, of_trials
+
+SHORTEST_WINDOW = 0.25  # seconds
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Windowing:
     start: float | None = None
 
     def __post_init__(self) -> None:
-        check_number("windows.length", self.length, 0.25, 600)
+        check_number("windows.length", self.length, SHORTEST_WINDOW, 600)
         check_number("windows.step", self.step, 0.01)
         check_flag("windows.trials", self.trials)
         if self.start is not None:
@@ -114,6 +116,18 @@ def cut_windows(recordings: Sequence[Recording], windowing: Windowing) -> pd.Dat
     table = pd.concat(tables, ignore_index=True)
     table["run"] = table["run"].cumsum() - 1
     return table
+
+
+def shortened_to_fit(windowing: Windowing, recordings: Sequence[Recording]) -> Windowing:
+    """Shorter, if a recording's epochs or all recordings have no room for a window."""
+
+    def room(recording: Recording) -> float:
+        sizes = [end - begin for begin, end, _ in _stretches(recording, windowing)]
+        return max(sizes) / recording.sfreq if sizes else windowing.length
+
+    of_epochs = (room(own) for own in recordings if own.epochs)
+    length = min(windowing.length, max(map(room, recordings)), *of_epochs)
+    return replace(windowing, length=max(length, SHORTEST_WINDOW))
 
 
 def _cut(recording: Recording, index: int, windowing: Windowing) -> pd.DataFrame:

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from dci_torch import Windowing, clean, load_recordings
+from dci_torch import Windowing, check_electrodes, clean, load_recordings
 from tests import simulated, writers
 from tests.cleaning.test_instances import C3, DURING, annotated, as_raw, noisy, sound
 from tests.simulated import CAP
@@ -53,6 +53,19 @@ def test_a_copy_is_what_clean_gives(cli, tmp_path, meas_date):
     assert changed.tolist() == list(range(12, 20))
     marks = [mark for mark in found.annotations if "C3" in mark["description"]]
     assert sorted(mark["extras"]["epoch"] for mark in marks) == changed.tolist()
+
+
+def test_short_epochs_with_a_baseline_need_no_length(cli, tmp_path):
+    raw = as_raw(noisy(sound()))
+    events = mne.make_fixed_length_events(raw, start=1, stop=58, duration=2)
+    epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=1.49, preload=True, verbose=0)
+    shares = check_electrodes(epochs).table.set_index("channel")["distrusted"]
+    assert shares.idxmax() == "C3"
+
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    cli(*RUN, f"data.root={tmp_path / 'a-epo.fif'}", "out=o")
+    found = mne.read_epochs(tmp_path / "o/cleaned/a-epo_cleaned-epo.fif", verbose="error")
+    assert np.abs(found.get_data() - epochs.get_data()).max((0, 2)).argmax() == C3
 
 
 def test_an_edf_keeps_its_other_sensors(cli, tmp_path):
