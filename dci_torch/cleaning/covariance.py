@@ -15,7 +15,7 @@ from dci_torch.data.recording import Recording
 from dci_torch.data.splines import FEWEST_SOURCES, spline_matrix
 
 # Takes a recording and its (n,) booleans `known`, and gives a map.
-Source = Callable[[Recording, np.ndarray], np.ndarray]
+Interpolator = Callable[[Recording, np.ndarray], np.ndarray]
 
 
 def by_splines(recording: Recording, known: np.ndarray) -> np.ndarray:

@@ -10,12 +10,12 @@ import mne
 import numpy as np
 
 from dci_torch.cleaning.annotating import annotate_epochs, annotate_raw, remaining_bads
-from dci_torch.cleaning.covariance import Source, by_splines
-from dci_torch.cleaning.judged import Judged, Sample
-from dci_torch.cleaning.lending import Lender
+from dci_torch.cleaning.covariance import Interpolator, by_splines
+from dci_torch.cleaning.prior import DecoderPrior
 from dci_torch.cleaning.regression import SampleRegression
 from dci_torch.cleaning.repaired import Repaired
 from dci_torch.cleaning.trials import with_changes
+from dci_torch.cleaning.verdicts import Sample, Verdicts
 from dci_torch.cleaning.windows import DEFAULT, Windows
 from dci_torch.data.acquisition import Acquisition
 from dci_torch.data.recording import Recording
@@ -50,7 +50,7 @@ def clean(
     Parameters
     ----------
     raw : mne.io.Raw or mne.Epochs
-        It is not changed, and need not be loaded. Only EEG channels are judged.
+        It is not changed, and need not be loaded. Only EEG channels are checked.
     decoder : Decoder, optional
         The default model, trained on this cap. It knows which patterns belong to a class, and how
         a channel that is never sound here follows from the others. Without it, such a channel is
@@ -58,8 +58,8 @@ def clean(
     subject : str, optional
         Whose model to use, if `decoder` has one for each subject.
     windows : Windowing, optional
-        The length and step of the windows that are judged; by default the decoder's, or 5 and 3 s.
-        A shorter epoch is judged as a whole.
+        The length and step of the windows that are checked; by default the decoder's, or 5 and 3 s.
+        A shorter epoch is checked as a whole.
 
     Returns
     -------
@@ -86,11 +86,11 @@ def clean(
     if subject is not None and decoder is None:
         raise InputError("subject chooses among a decoder's models. Give decoder, or leave it out.")
     if windows is not None and (not isinstance(windows, Windowing) or windows.trials):
-        raise InputError("clean judges the whole recording. Give windows=Windowing(length, step).")
+        raise InputError("clean checks the whole recording. Give windows=Windowing(length, step).")
 
     def repair(recording: Recording) -> Repaired:
-        lender = None if decoder is None else Lender.of(decoder, recording, subject)
-        return repaired(recording, windows, lender=lender)
+        prior = None if decoder is None else DecoderPrior.of(decoder, recording, subject)
+        return repaired(recording, windows, prior=prior)
 
     with mne.use_log_level("warning"):
         return (_of_raw if isinstance(raw, mne.io.BaseRaw) else _of_epochs)(raw, repair)
@@ -100,20 +100,20 @@ def repaired(
     recording: Recording,
     windowing: Windowing | None = None,
     preprocess: Preprocess | None = None,
-    lender: Lender | None = None,
+    prior: DecoderPrior | None = None,
 ) -> Repaired:
     """Learn from a recording what is usual in it, and find its repairs."""
-    windowing = windowing or (lender.decoder.front.windows if lender else DEFAULT)
+    windowing = windowing or (prior.decoder.front.windows if prior else DEFAULT)
     windows = Windows.covering(recording, windowing)
     sample = Sample.of(windows, preprocess)
-    judged = Judged.by(sample.detector, windows, sample)
-    sources: list[Source] = [by_splines]
-    if lender:
-        judged, sources = lender.rejudged(judged), [lender.by_training, by_splines]
-    regression = SampleRegression.fit(judged, sample, sources)
+    verdicts = Verdicts.by(sample.detector, windows, sample)
+    sources: list[Interpolator] = [by_splines]
+    if prior:
+        verdicts, sources = prior.overruling(verdicts), [prior.by_training, by_splines]
+    regression = SampleRegression.fit(verdicts, sample, sources)
     for limit in _limits(regression, windows):
         warnings.warn(f"{recording.name}: {limit}", stacklevel=5)
-    return Repaired(judged, regression)
+    return Repaired(verdicts, regression)
 
 
 def _limits(regression: SampleRegression, windows: Windows) -> Iterator[str]:
@@ -132,7 +132,7 @@ def _limits(regression: SampleRegression, windows: Windows) -> Iterator[str]:
     if (seconds := sum(map(len, windows.left_out())) / sfreq) >= SHORTEST_WINDOW:
         yield (
             f"{seconds:.3g} s lie between breaks that are less than a window apart, and were not "
-            "judged. Give shorter windows."
+            "checked. Give shorter windows."
         )
 
 

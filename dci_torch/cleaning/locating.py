@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dci_torch.cleaning.judged import Judged
 from dci_torch.cleaning.marks import Mark
+from dci_torch.cleaning.verdicts import Verdicts
 from dci_torch.cleaning.windows import Windows
 from dci_torch.features.covariance import TAPER
 from dci_torch.reasons import Reason
@@ -24,24 +24,24 @@ Estimate = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray
 Ends = dict[tuple[int, int, int | None], int]
 
 
-def whole_windows(judged: Judged, marked: np.ndarray) -> list[Mark]:
+def whole_windows(verdicts: Verdicts, marked: np.ndarray) -> list[Mark]:
     """A mark for each channel's overlapping windows, under their commonest reason.
 
     marked: (w, n) booleans.
     """
-    windows, found = judged.windows, []
+    windows, found = verdicts.windows, []
     for channel, own in enumerate(marked.T):
         rows = np.flatnonzero(own)
         for joined in _split(rows, np.diff(windows.firsts[rows]) >= windows.size):
-            reason = Reason(int(np.bincount(judged.reasons[joined, channel]).argmax()))
+            reason = Reason(int(np.bincount(verdicts.reasons[joined, channel]).argmax()))
             first, last = windows.firsts[joined[[0, -1]]].tolist()
             found.append(Mark(first, last + windows.size, channel, reason.words))
     return found
 
 
-def sound_ends(judged: Judged, marked: np.ndarray, estimate: Estimate) -> Ends:
+def sound_ends(verdicts: Verdicts, marked: np.ndarray, estimate: Estimate) -> Ends:
     """Compare the ends of the windows marked: (w, n) booleans, with their estimates."""
-    windows, trusted, found = judged.windows, judged.trusted, Ends()
+    windows, trusted, found = verdicts.windows, verdicts.trusted, Ends()
     # (w - 1, n): the side of a marked window on which the other of a pair is trusted, or else 0.
     sides = 1 * (marked[:-1] & trusted[1:]) - (trusted[:-1] & marked[1:])
     for rows, samples in windows.read_pairs(np.flatnonzero(sides.any(1))):
@@ -56,13 +56,13 @@ def sound_ends(judged: Judged, marked: np.ndarray, estimate: Estimate) -> Ends:
     return found
 
 
-def widened(judged: Judged, ends: Ends) -> Judged:
+def widened(verdicts: Verdicts, ends: Ends) -> Verdicts:
     """Distrust the windows too that a fault reaches into, though the detector let them pass."""
-    reasons = judged.reasons.copy()
+    reasons = verdicts.reasons.copy()
     for (row, side, channel), lead in ends.items():
         if lead < 0:
             reasons[row + side, channel] = reasons[row, channel]
-    return replace(judged, reasons=reasons)
+    return replace(verdicts, reasons=reasons)
 
 
 def narrowed(mark: Mark, windows: Windows, ends: Ends) -> Mark:
@@ -117,10 +117,10 @@ def whole_cap(windows: Windows, failed: np.ndarray) -> list[Mark]:
     return [mark for mark in found if mark.start < mark.stop]
 
 
-def unjudged(windows: Windows, never_sound: np.ndarray) -> list[Mark]:
+def too_short(windows: Windows, never_sound: np.ndarray) -> list[Mark]:
     """The channels that are never_sound: (n,) booleans, in the runs that hold no window."""
     return [
-        Mark(run.start, run.stop, channel, "too short to judge")
+        Mark(run.start, run.stop, channel, "too short to check")
         for channel in np.flatnonzero(never_sound).tolist()
         for run in windows.left_out()
     ]

@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from dci_torch.cleaning.judged import Judged
+from dci_torch.cleaning.verdicts import Verdicts
 from dci_torch.data.acquisition import REREFERENCED
 from dci_torch.data.channels import locate
 from dci_torch.data.recording import Recording
@@ -15,16 +15,16 @@ from dci_torch.reasons import Reason
 _NEIGHBOURS, _WEAKER, _FAR_WEAKER = 3, 0.9, 0.35
 
 
-def stored_references(judged: Judged, usual: Tensor, known: np.ndarray) -> np.ndarray:
+def stored_references(verdicts: Verdicts, usual: Tensor, known: np.ndarray) -> np.ndarray:
     """(n,) booleans. usual: (n, n) covariance of the channels that are known: (n,) booleans."""
-    recording, found = judged.windows.recording, np.zeros_like(known)
+    recording, found = verdicts.windows.recording, np.zeros_like(known)
     covariance = usual.numpy()[np.ix_(known, known)]
     # One electrode as the reference is in all channels, and an average cancels in their sum.
     if covariance.sum() <= covariance.trace():
         return found
     # After a change of reference, a dead electrode no longer holds zeros.
     certain = recording.acquisition.reference == REREFERENCED
-    for channel in _of_zeros(judged):
+    for channel in _of_zeros(verdicts):
         found[channel] = certain or _has_weak_neighbours(recording, channel, covariance, known)
     return found
 
@@ -42,11 +42,11 @@ def _has_weak_neighbours(
     return bool(np.median(powers[nearest]) < limit * np.median(powers))
 
 
-def _of_zeros(judged: Judged) -> list[int]:
+def _of_zeros(verdicts: Verdicts) -> list[int]:
     """The channels that are flat wherever any is trusted, and at zero."""
-    rows = np.flatnonzero(judged.trusted.any(1))
-    flat = np.flatnonzero((judged.reasons[rows] == Reason.FLAT).all(0)).tolist()
+    rows = np.flatnonzero(verdicts.trusted.any(1))
+    flat = np.flatnonzero((verdicts.reasons[rows] == Reason.FLAT).all(0)).tolist()
     if not flat:
         return []
-    _, (samples,) = next(judged.windows.read(rows[:1]))
+    _, (samples,) = next(verdicts.windows.read(rows[:1]))
     return [channel for channel in flat if not samples[channel].any()]

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dci_torch.cleaning.covariance import Source, completed
-from dci_torch.cleaning.judged import Judged, Sample
+from dci_torch.cleaning.covariance import Interpolator, completed
 from dci_torch.cleaning.reference import stored_references
+from dci_torch.cleaning.verdicts import Sample, Verdicts
 from dci_torch.features.cap import unpack
 from dci_torch.preprocessing.interpolation import (
     repair_samples,
@@ -38,19 +38,21 @@ class SampleRegression:
     scatter: Tensor | None = None
 
     @classmethod
-    def fit(cls, judged: Judged, sample: Sample, sources: Sequence[Source]) -> "SampleRegression":
+    def fit(
+        cls, verdicts: Verdicts, sample: Sample, sources: Sequence[Interpolator]
+    ) -> "SampleRegression":
         """`sources` say, best first, how a channel that is never sound follows from the others."""
-        recording, trusted = judged.windows.recording, judged.trusted[sample.rows]
+        recording, trusted = verdicts.windows.recording, verdicts.trusted[sample.rows]
         known = trusted.sum(0) > _KNOWN_SHARE * trusted.any(1).sum()
-        offsets, usual = judged.offsets.usual(), torch.eye(len(known))
+        offsets, usual = verdicts.offsets.usual(), torch.eye(len(known))
         if known.any():
             bands = unpack(sample.described["features"])[0]
-            whole = _whole_covariances(judged, sample.rows, judged.offsets.by_window(offsets))
+            whole = _whole_covariances(verdicts, sample.rows, verdicts.offsets.by_window(offsets))
             sound = torch.from_numpy(trusted & known)
             covariances = torch.cat([bands, whole[:, None]], 1)[sound.any(1)]
             shapes = usual_covariance(covariances, sound[sound.any(1)])
             usual = shapes[:-1].mean(0).lerp(shapes[-1], _WHOLE_SHARE)
-        reference = stored_references(judged, usual, known)
+        reference = stored_references(verdicts, usual, known)
         usual, estimable = completed(usual, known, (each(recording, known) for each in sources))
         return cls(usual, offsets, known, estimable, reference)
 
@@ -87,9 +89,9 @@ def _microvolts(samples: np.ndarray, offsets: np.ndarray) -> Tensor:
     return torch.from_numpy(windows).mul_(1e6).nan_to_num_(0, 0, 0)
 
 
-def _whole_covariances(judged: Judged, rows: np.ndarray, offsets: np.ndarray) -> Tensor:
+def _whole_covariances(verdicts: Verdicts, rows: np.ndarray, offsets: np.ndarray) -> Tensor:
     """(n_rows, n, n) of the unfiltered samples. rows: (n_rows,). offsets: (w, n) volts."""
-    parts = (_microvolts(samples, offsets[part]) for part, samples in judged.windows.read(rows))
+    parts = (_microvolts(samples, offsets[part]) for part, samples in verdicts.windows.read(rows))
     return torch.cat([windows @ windows.mT / windows.shape[-1] for windows in parts])
 
 

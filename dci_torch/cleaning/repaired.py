@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from dci_torch.cleaning.judged import Judged
 from dci_torch.cleaning.locating import (
     narrowed,
     sound_ends,
-    unjudged,
+    too_short,
     whole_cap,
     whole_windows,
     widened,
 )
 from dci_torch.cleaning.marks import Change
 from dci_torch.cleaning.regression import SampleRegression
+from dci_torch.cleaning.verdicts import Verdicts
 
 # With no more than this share of the cap trusted, or a single channel, a repair would be a guess.
 _TOO_FEW = 1 / 3
@@ -25,26 +25,26 @@ class Repaired:
     """
 
     def __init__(
-        self, judged: Judged, regression: SampleRegression, fewest: int | None = None
+        self, verdicts: Verdicts, regression: SampleRegression, fewest: int | None = None
     ) -> None:
-        self._windows, self._regression = judged.windows, regression
-        self.recording, self.bridges = judged.windows.recording, judged.bridges
-        self._offsets = judged.offsets.by_window(regression.offsets)
-        judged = judged.excusing(regression.reference)
+        self._windows, self._regression = verdicts.windows, regression
+        self.recording, self.bridges = verdicts.windows.recording, verdicts.bridges
+        self._offsets = verdicts.offsets.by_window(regression.offsets)
+        verdicts = verdicts.excusing(regression.reference)
         fewest = fewest or max(2, int(_TOO_FEW * len(self.recording.channels)) + 1)
-        enough = ((judged.trusted & regression.known).sum(1) >= fewest) | judged.trusted.all(1)
+        enough = ((verdicts.trusted & regression.known).sum(1) >= fewest) | verdicts.trusted.all(1)
         repairable = enough[:, None] & regression.estimable
-        ends = sound_ends(judged, ~judged.trusted & repairable, self._estimate)
-        wider = widened(judged, ends)
-        ends |= sound_ends(wider, judged.trusted & ~wider.trusted & repairable, self._estimate)
+        ends = sound_ends(verdicts, ~verdicts.trusted & repairable, self._estimate)
+        wider = widened(verdicts, ends)
+        ends |= sound_ends(wider, verdicts.trusted & ~wider.trusted & repairable, self._estimate)
         self._trusted, self._replaced = wider.trusted, ~wider.trusted & repairable
         marks = whole_windows(wider, self._replaced)
         self.repairs = [narrowed(mark, self._windows, ends) for mark in marks]
         self.unrepaired = [
-            *whole_windows(judged, ~judged.trusted & enough[:, None] & ~repairable),
-            *whole_cap(judged.windows, ~enough),
-            *unjudged(judged.windows, ~regression.known & ~regression.reference),
-            *judged.bridges.too_long,
+            *whole_windows(verdicts, ~verdicts.trusted & enough[:, None] & ~repairable),
+            *whole_cap(verdicts.windows, ~enough),
+            *too_short(verdicts.windows, ~regression.known & ~regression.reference),
+            *verdicts.bridges.too_long,
         ]
         self._bounds = np.array([mark[:2] for mark in self.repairs]).reshape(-1, 2)
 

@@ -10,10 +10,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from dci_torch.cleaning.covariance import by_average, by_splines
-from dci_torch.cleaning.judged import Judged, Sample
 from dci_torch.cleaning.regression import SampleRegression
 from dci_torch.cleaning.repaired import Repaired
 from dci_torch.cleaning.trials import with_changes
+from dci_torch.cleaning.verdicts import Sample, Verdicts
 from dci_torch.cleaning.windows import DEFAULT, Windows
 from dci_torch.data.trials import Trials, as_trials, end_to_end
 from dci_torch.errors import InputError, check_flag, listing
@@ -84,8 +84,8 @@ class ChannelRepair(TransformerMixin, BaseEstimator):
         scale = trials.scale()
         windows = Windows.covering(end_to_end(trials, trials.gains(scale), "X"), DEFAULT)
         sample = Sample.of(windows)
-        judged = Judged.by(sample.detector, windows, sample)
-        regression = SampleRegression.fit(judged, sample, [by_splines, by_average])
+        verdicts = Verdicts.by(sample.detector, windows, sample)
+        regression = SampleRegression.fit(verdicts, sample, [by_splines, by_average])
         if not regression.known.any():
             raise InputError("X: no channel can be trusted. Check the samples, and sfreq.")
         self.regression_ = regression.keeping_rank() if self.keep_rank else regression
@@ -111,7 +111,7 @@ class ChannelRepair(TransformerMixin, BaseEstimator):
         trials = self._as_in_training(as_trials(X, self.sfreq, self.ch_names, self.layout_))
         gains = trials.gains(self.scale_)
         windows = Windows.covering(end_to_end(trials, gains, "X"), self.detector_.front.windows)
-        found = Repaired(Judged.by(self.detector_, windows), self.regression_, fewest=1)
+        found = Repaired(Verdicts.by(self.detector_, windows), self.regression_, fewest=1)
         samples = with_changes(trials, gains, found.changes(0, found.recording.n_times))
         rows = list(trials.eeg.values())
         offsets = self.regression_.offsets[:, None] / gains[:, None, None]

@@ -1,4 +1,4 @@
-"""Putting the repairs of trials, which are judged end to end, back into each trial."""
+"""Putting the repairs of trials, which are checked end to end, back into each trial."""
 
 import numpy as np
 

@@ -35,7 +35,7 @@ class Windows:
         if size < SHORTEST_WINDOW * sfreq:
             raise InputError(
                 f"{recording.name}: its longest unbroken part lasts {size / sfreq:.2g} s, too "
-                f"short to judge a channel by. Give at least {SHORTEST_WINDOW:g} s."
+                f"short to check a channel by. Give at least {SHORTEST_WINDOW:g} s."
             )
         # The detector hardly sees a window's tapered ends, so the middle parts must meet.
         step = max(1, round(min(windowing.step * sfreq, (1 - 2 * TAPER) * size)))

@@ -6,7 +6,7 @@ import pytest
 
 from dci_torch import InputError, Recipe, Windowing, clean, fit, read_recording
 from dci_torch.cleaning import instances
-from dci_torch.cleaning.judged import Judged
+from dci_torch.cleaning.verdicts import Verdicts
 from tests import simulated
 from tests.simulated import CAP, SFREQ
 
@@ -139,14 +139,14 @@ def test_slow_waves_are_repaired_by_their_own_pattern():
 
 
 def test_a_fault_is_followed_into_a_window_that_the_detector_passed(monkeypatch):
-    by = Judged.by
+    by = Verdicts.by
 
     def late(*args):
-        judged = by(*args)
-        judged.reasons[judged.windows.firsts < DURING.start] = 0
-        return judged
+        verdicts = by(*args)
+        verdicts.reasons[verdicts.windows.firsts < DURING.start] = 0
+        return verdicts
 
-    monkeypatch.setattr(Judged, "by", late)
+    monkeypatch.setattr(Verdicts, "by", late)
     changed = annotated(clean(as_raw(noisy(sound()))), "repaired")
     assert DURING.start - SFREQ / 2 < changed[C3].argmax() < DURING.start
 

@@ -34,7 +34,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Judged:
+class Verdicts:
     windows: Windows  # of the recording with its `bridges`
     bridges: Bridges
     reasons: np.ndarray  # (w, n) `Reason`s
@@ -42,7 +42,7 @@ class Judged:
     @classmethod
     def by(
         cls, detector: UnsupervisedDetector, windows: Windows, sample: Sample | None = None
-    ) -> "Judged":
+    ) -> "Verdicts":
         """The windows of a `sample` are not described again."""
         recording, rest = windows.recording, np.ones(len(windows.firsts), bool)
         reasons = np.empty((len(rest), len(recording.channels)), np.int8)
@@ -55,7 +55,7 @@ class Judged:
         bridged = replace(recording, read=bridges.read, identity=None)
         return cls(replace(windows, recording=bridged), bridges, reasons)
 
-    def excusing(self, reference: np.ndarray) -> "Judged":
+    def excusing(self, reference: np.ndarray) -> "Verdicts":
         """With trust in the reference: (n,) booleans, where it is flat."""
         excused = reference & (self.reasons == Reason.FLAT)
         return replace(self, reasons=np.where(excused, np.int8(Reason.TRUSTED), self.reasons))

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from dci_torch.cleaning.covariance import as_map
-from dci_torch.cleaning.judged import Judged
+from dci_torch.cleaning.verdicts import Verdicts
 from dci_torch.data.recording import Recording
 from dci_torch.data.splines import FEWEST_SOURCES
 from dci_torch.decoding.decoder import Decoder
@@ -17,14 +17,14 @@ from dci_torch.reasons import Reason
 
 
 @dataclass(frozen=True)
-class Lender:
+class DecoderPrior:
     decoder: Decoder
     model: RobustClassifier
     theirs: list[int]  # the model's channels that it knows, and the recording has
     ours: list[int]  # the same channels in the recording, ascending
 
     @classmethod
-    def of(cls, decoder: Decoder, recording: Recording, subject: str | None) -> "Lender":
+    def of(cls, decoder: Decoder, recording: Recording, subject: str | None) -> "DecoderPrior":
         model = decoder.model_for(subject) if isinstance(decoder, Decoder) else None
         if not isinstance(model, RobustClassifier):
             raise InputError(
@@ -42,22 +42,22 @@ class Lender:
         rows = ([names.index(name) for name in shared] for names in (channels, recording.channels))
         return cls(decoder, model, *rows)
 
-    def rejudged(self, judged: Judged) -> Judged:
+    def overruling(self, verdicts: Verdicts) -> Verdicts:
         """With the model's verdicts on its channels: it knows which patterns belong to a class.
 
         Its limits hold only for windows as long as its own.
         """
-        front, windows = self.decoder.front, judged.windows
+        front, windows = self.decoder.front, verdicts.windows
         if windows.size != front.windows.n_samples(windows.recording.sfreq):
-            return judged
+            return verdicts
         described = front.extract(windows.recording, windows.firsts)
-        defects, verdicts = described["reasons"].numpy(), self.model.explain(described["features"])
-        assert verdicts.reasons is not None
-        theirs = np.where(defects > 0, defects, verdicts.reasons)
-        reasons, own = judged.reasons.copy(), judged.reasons[:, self.ours]
+        defects, why = described["reasons"].numpy(), self.model.explain(described["features"])
+        assert why.reasons is not None
+        theirs = np.where(defects > 0, defects, why.reasons)
+        reasons, own = verdicts.reasons.copy(), verdicts.reasons[:, self.ours]
         # Hum may not disturb the model, but it is still in the samples.
         reasons[:, self.ours] = np.where(own == Reason.HUM, own, theirs[:, self.theirs])
-        return replace(judged, reasons=reasons)
+        return replace(verdicts, reasons=reasons)
 
     def by_training(self, recording: Recording, known: np.ndarray) -> np.ndarray:
         """A map, as in `covariance`: repair is linear, so that of the identity is its matrix."""
