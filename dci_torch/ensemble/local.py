@@ -31,10 +31,12 @@ def logistic_regression(
 
     x: (..., n_rows, n_features). truth, weights: (..., n_rows). ridge: like `start`.
     """
+    # With the rows along the last axis, problems that share x are solved in one product.
+    columns = x.mT.contiguous()
     for _ in range(_NEWTON_STEPS):
-        proba = (x @ start[..., None])[..., 0].sigmoid()
-        slope = x.mT @ (weights * (proba - truth))[..., None] + (ridge * start)[..., None]
-        curvature = (x * (weights * proba * (1 - proba))[..., None]).mT @ x
+        proba = (start[..., None, :].contiguous() @ columns)[..., 0, :].sigmoid()
+        slope = ((weights * (proba - truth))[..., None, :] @ x).mT + (ridge * start)[..., None]
+        curvature = (columns * (weights * proba * (1 - proba))[..., None, :]) @ x
         diagonal(curvature).add_(ridge)
         start = start - cholesky_solve(slope, cholesky(curvature, 0))[..., 0]
     return start
