@@ -5,8 +5,9 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from dci_torch import DCIClassifier
+from dci_torch import DCIClassifier, RobustClassifier
 from dci_torch.budget import budget
+from dci_torch.features.cap import CapCovariance
 from dci_torch.heads import HEADS, PAPER_HEADS
 from tests.elsewhere import second_device
 from tests.simulated import features, ring
@@ -38,6 +39,24 @@ def test_deciding_keeps_to_the_budget(k, competence, monkeypatch):
             found = model.predict(test, runs)
     assert budget(device) / 8 < largest.found[0] <= budget(device), largest.found
     assert (found == expected).mean() > 0.99
+
+
+def test_the_default_model_decides_within_the_budget(monkeypatch):
+    samples = torch.randn(700, 8, 128, generator=torch.Generator().manual_seed(0))
+    y = torch.arange(700) % 2
+    samples[:, 0] *= 1 + y[:, None]
+    samples[300::3, 5] *= 100  # to be repaired
+    x = CapCovariance(n_steps=20)(samples, 128, None)
+    model = RobustClassifier(ring(), n_steps=20).fit(x[:300], y[:300])
+    expected = model.explain(x[300:])
+    monkeypatch.setenv("DCI_MEMORY_MB", "1")
+    with second_device() as device:
+        model.network_._apply(lambda tensor: tensor.to(device))
+        with Largest() as largest:
+            found = model.explain(x[300:])
+    assert budget(device) / 8 < largest.found[0] <= budget(device), largest.found
+    assert found.distrusted[::3, 5].all() and (found.label == expected.label).mean() > 0.99
+    assert abs(found.relevance - expected.relevance).mean() < 0.01
 
 
 @pytest.mark.parametrize("name", PAPER_HEADS)

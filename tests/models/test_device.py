@@ -54,6 +54,17 @@ def test_trust_repair_and_calibration_stay_on_the_device(elsewhere):
     assert found.proba.shape == (50, 3) and found.reasons.shape == (50, 8)
 
 
+def test_channel_dropout_and_the_experts_for_trials_stay_on_the_device(elsewhere):
+    _, y, runs = features(300)
+    model, past = RobustClassifier(ring(), n_steps=4, miss_cost=2), History()
+    model.fit(elsewhere(300, 8, 14), y, runs, runs)
+    assert {"local", "evoked"} <= set(model.network_.experts.names)
+    past.advance(None, 50, torch.device("meta"))
+    found = model._decide(elsewhere(50, 8, 14), past, {})
+    assert {tensor.device.type for tensor in found if tensor is not None} == {"meta"}
+    assert found.relevance.shape == (50, 8) and found.decision.shape == (50,)
+
+
 @pytest.mark.parametrize("name", ["wavelet", "rhythms", "covariance"])
 def test_features_stay_on_the_device(name):
     recipe = Recipe(features=name, preprocess=Preprocess([1, 40], 50, "average", 100))
@@ -61,6 +72,7 @@ def test_features_stay_on_the_device(name):
     with FakeTensorMode(allow_non_fake_inputs=True):
         found = front.describe(*front.condition(torch.empty(4, 12, 640, device="meta"), 128))
     assert {tensor.device.type for tensor in found.values()} == {"meta"}
+    assert found["hum"].shape == (4, 12)
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
