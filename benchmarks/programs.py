@@ -1,4 +1,4 @@
-"""The two programs as a user runs them, against those of the first release."""
+"""The two programs as a user runs them, against those of the last release."""
 
 import os
 import subprocess
@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.measuring import report
 from benchmarks.stages import timed
 
-_RELEASE, _ROOT = "80f6df3", Path(__file__).parents[1]
+_RELEASE, _ROOT = "8f5c5ec", Path(__file__).parents[1]
 _MINUTE = ["data=simulated", "data.n_subjects=1", "data.minutes=1", "data.seed=1"]
 # Each command, and how many times it is run.
 _COMMANDS = {

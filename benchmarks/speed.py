@@ -3,6 +3,7 @@
 `groups` is how many of the 64 the baseline is timed on at the fold's size; its time is scaled up.
 `deslib` is the Python of an environment that has DESlib. `only` names some measurements, with
 commas between. `DCI_DATA` is the folder of real EEG, for the measurement on eyes.
+`hours` are the lengths of the long studies; `hours=20,200` takes many minutes more.
 """
 
 import itertools
@@ -30,7 +31,7 @@ from dci_torch.features.fractal import REGION, CorrelationDimension
 from dci_torch.features.rhythms import Rhythms
 from dci_torch.studies.study import Study
 
-OPTIONS = {"hours": "20,200", "device": "cpu", "groups": "8", "deslib": "", "only": ""}
+OPTIONS = {"hours": "20", "device": "cpu", "groups": "4", "deslib": "", "only": ""}
 
 
 def ours(size: str, device: str, n_groups: int = 64, neighbours: str = "auto") -> dict[str, float]:
@@ -106,8 +107,8 @@ def _our_features(name: str, minutes: int, device: str) -> float:
     return timed(lambda: front.extract(recording, firsts, device=torch.device(device)))[0]
 
 
-def _scipy_features(name: str) -> None:
-    recording = _noise(60)
+def _scipy_features(name: str, minutes: int) -> None:
+    recording = _noise(minutes)
     for first in range(0, recording.n_times - 35_000, 32_000):
         windows = np.lib.stride_tricks.sliding_window_view(
             recording.read(first, first + 35_000), 5000, 1
@@ -125,8 +126,9 @@ def _scipy_features(name: str) -> None:
 
 
 def features(options: dict[str, str]) -> None:
+    """The peer is timed on a quarter of the hour, and scaled."""
     for name in ("wavelet", "rhythms"):
-        peer, _ = timed(partial(_scipy_features, name))
+        peer = 4 * timed(partial(_scipy_features, name, 15))[0]
         own, peak = alone(_our_features, name, 60, options["device"])
         _, short = alone(_our_features, name, 6, options["device"])
         report(f"{name} of an hour, SciPy or PyWavelets", peer, own)
