@@ -33,6 +33,10 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def check_choice(option: str, value: object, choices: Collection[object]) -> None:
     if value not in list(choices):
         raise InputError(f"{option}={value} is unknown. Choose from: {listing(choices, 30)}.")

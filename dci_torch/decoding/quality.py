@@ -13,7 +13,7 @@ from dci_torch.decoding.electrodes import Electrodes, contact, file_names
 from dci_torch.decoding.extraction import extract
 from dci_torch.decoding.inputs import as_recordings
 from dci_torch.decoding.unsupervised import UnsupervisedDetector, covariance_front, spread_evenly
-from dci_torch.errors import InputError
+from dci_torch.errors import InputError, counted
 from dci_torch.features.conditioning import Preprocess
 from dci_torch.studies.losses import loss_note
 from dci_torch.studies.study import Study, check_names
@@ -97,4 +97,7 @@ def _electrodes(study: Study, windows: pd.DataFrame, reasons: Tensor) -> Electro
 def _losses_in_words(recordings: Sequence[Recording]) -> tuple[str, ...]:
     notes = [f"{own.name} has {note}." for own in recordings if (note := loss_note(own))]
     rest = len(notes) - _MOST_NOTES
-    return (*notes[:_MOST_NOTES], *[f"{rest} more recordings lost packets."] * (rest > 0))
+    return (
+        *notes[:_MOST_NOTES],
+        *[f"{counted(rest, 'more recording')} lost packets."] * (rest > 0),
+    )

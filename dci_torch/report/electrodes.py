@@ -10,13 +10,13 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from dci_torch.decoding.electrodes import BAD_SHARE, Electrodes
+from dci_torch.errors import counted
 from dci_torch.reasons import Reason
 from dci_torch.report.exports import write_electrodes
 from dci_torch.report.heads import Cap, bad_shares, plot_heads
 from dci_torch.report.page import Opening, Section, explained, write_page
 from dci_torch.report.sheet import Key, Sheet, text_width
 from dci_torch.report.style import WIDTH, short, styled
-from dci_torch.report.words import counted
 
 # In the order of `Reason`.
 _HUES = ["#666666", "#000000", "#CC79A7", "#D55E00", "#0072B2", "#009E73", "#C9A400", "#56B4E9"]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dci_torch.decoding.headline import headline
 from dci_torch.decoding.result import Result
+from dci_torch.errors import counted
 from dci_torch.report import sections
 from dci_torch.report.channels import (
     channel_sections,
@@ -18,7 +19,7 @@ from dci_torch.report.exports import write_annotations, write_electrodes, write_
 from dci_torch.report.page import Opening, Section, write_page
 from dci_torch.report.scalp import plot_overview
 from dci_torch.report.tables import write_csv
-from dci_torch.report.words import counted, duration, score_help, score_table, verdict
+from dci_torch.report.words import duration, score_help, score_table, verdict
 from dci_torch.storage import write_text
 from dci_torch.studies.study import Study
 

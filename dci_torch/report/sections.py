@@ -8,7 +8,7 @@ import pandas as pd
 from dci_torch.decoding import events
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import overridden
-from dci_torch.errors import InputError
+from dci_torch.errors import InputError, counted
 from dci_torch.report.channels import RELEVANCE
 from dci_torch.report.curves import plot_reliability, plot_roc
 from dci_torch.report.outcomes import plot_confusion, plot_subjects
@@ -16,7 +16,7 @@ from dci_torch.report.page import Section, explained
 from dci_torch.report.responses import plot_responses
 from dci_torch.report.scalp import clock, plot_events
 from dci_torch.report.timeline import plot_timeline
-from dci_torch.report.words import counted, detects_events, event_words, override_words
+from dci_torch.report.words import detects_events, event_words, override_words
 from dci_torch.studies.study import Study
 
 _OPEN_TIMELINES, _MOST_LISTED = 2, 200

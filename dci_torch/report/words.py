@@ -5,7 +5,7 @@ import pandas as pd
 from dci_torch.decoding.headline import FEW_SUBJECTS, Headline, poisson_interval
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import are_unequal, overridden, positive_by_name
-from dci_torch.errors import listing
+from dci_torch.errors import counted, listing
 
 # With less scored time outside the events than this, an hourly rate would be a guess.
 _FEW_HOURS = 1
@@ -36,10 +36,6 @@ _SCORES = {
 }
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def duration(seconds: float) -> str:
     if seconds >= 3600:
         return f"{seconds / 3600:,.1f} hours"
@@ -58,7 +54,8 @@ def verdict(result: Result, score: Headline | None) -> list[str]:
     if score is None:
         counts = [f"{name}: {count:,}" for name, count in table["predicted"].value_counts().items()]
         lines.append(
-            f"{len(table):,} windows were decided ({listing(counts)}). "
+            f"{counted(len(table), 'window')} {'was' if len(table) == 1 else 'were'} decided "
+            f"({listing(counts)}). "
             "None is labelled with one of the model's classes, so there is no score."
             + " To score the trials, give their classes with data.events."
             * result.trials
@@ -122,7 +119,7 @@ def _are(count: int) -> str:
 
 
 def _about_windows(result: Result, score: Headline) -> str:
-    said = f"This rests on {len(result.scored):,} labelled windows of {score.over}."
+    said = f"This rests on {counted(len(result.scored), 'labelled window')} of {score.over}."
     # SzCORE's rules are lenient, so events never stand without the windows' own scores.
     if not (score.balanced or detects_events(result)):
         return said

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from dci_torch.data.recording import Recording
+from dci_torch.errors import counted
 from dci_torch.studies.fingerprints import is_simulated
 from dci_torch.studies.stretches import in_samples
 
@@ -27,7 +28,7 @@ def loss_note(recording: Recording) -> str | None:
     rest = f", but for {long} that are too long and leave their windows undecided" * bool(long)
     return (
         f"lost packets: {lost:,} samples ({100 * lost / recording.n_times:.2g}%) are "
-        f"missing on all channels, in {len(lengths):,} gaps. They are bridged{rest}"
+        f"missing on all channels, in {counted(len(lengths), 'gap')}. They are bridged{rest}"
     )
 
 
