@@ -60,6 +60,13 @@ def check_number(option: str, value: Any, least: float = 0, most: float = 1e6) -
         raise InputError(f"{option}={value} is impossible. Give a number from {least} to {most:g}.")
 
 
+def check_list(option: str, values: Any, check: Callable[[str, Any], None]) -> None:
+    if not isinstance(values, list | tuple) or not values:
+        raise InputError(f"{option}={values} is no list. Write it as [a,b].")
+    for value in values:
+        check(option, value)
+
+
 def split_spec(spec: Spec) -> tuple[str, dict[str, Any]]:
     """Return the name of a part and its options."""
     options = dict(spec) if isinstance(spec, Mapping) else {"name": spec}

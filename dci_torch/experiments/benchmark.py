@@ -12,10 +12,10 @@ import pandas as pd
 
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.scores import BALANCED, leading_score
-from dci_torch.errors import InputError, check_choice, check_number
+from dci_torch.errors import InputError, check_choice, check_list, check_number
 from dci_torch.experiments.baselines import mean_of_draws
 from dci_torch.experiments.benchmark_tables import OURS, benchmark_sections
-from dci_torch.experiments.context import Context, Outcome, check_list
+from dci_torch.experiments.context import Context, Outcome
 from dci_torch.experiments.evoked_rivals import EVOKED_BAND, EvokedRival, ShrunkLDA, Xdawn
 from dci_torch.experiments.rivals import CSP, Forest, Rival, TangentLogistic, TangentSVM
 from dci_torch.experiments.tasks import read_tasks
@@ -59,9 +59,11 @@ class Benchmark:
                 "experiment=benchmark needs its tasks. Add experiment.tasks=FILE.yaml."
             )
         if self.rivals:
-            check_list("rivals", self.rivals, partial(check_choice, choices=RIVALS))
+            check_list("experiment.rivals", self.rivals, partial(check_choice, choices=RIVALS))
         if self.seconds:
-            check_list("seconds", self.seconds, partial(check_number, least=SHORTEST_WINDOW))
+            check_list(
+                "experiment.seconds", self.seconds, partial(check_number, least=SHORTEST_WINDOW)
+            )
         if set(self.rivals or ()) - {"band_forest", "shrunk_lda"} and not find_spec("pyriemann"):
             raise InputError(
                 "The tangent, CSP and xDAWN rivals need pyRiemann. Install the extra `riemann`, or "
@@ -74,7 +76,7 @@ class Benchmark:
             Path(str(self.tasks)).expanduser(), Path(self.root).expanduser() if self.root else None
         )
         if self.only is not None:
-            check_list("only", self.only, partial(check_choice, choices=tasks))
+            check_list("experiment.only", self.only, partial(check_choice, choices=tasks))
         contexts, notes = {}, []
         # All are opened first, so that a mistake in the last does not show only after an hour.
         for name in self.only or tasks:

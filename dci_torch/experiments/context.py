@@ -17,7 +17,7 @@ from dci_torch.data.simulation.recorded import recorded_failures
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import BALANCED, leading_score, subject_scores
-from dci_torch.errors import InputError, Spec, split_spec
+from dci_torch.errors import Spec, split_spec
 from dci_torch.memory import Memory
 from dci_torch.model_selection.runner import Runner
 from dci_torch.models.base import ChannelClassifier
@@ -158,10 +158,3 @@ def outcome(result: Result) -> Outcome:
         "subjects": subject_scores(result.scored, balanced).to_dict(),
         "usage": [result.chosen[folds == fold].mean(axis=0).tolist() for fold in np.unique(folds)],
     }
-
-
-def check_list(option: str, values: Any, check: Callable[[str, Any], None]) -> None:
-    if not isinstance(values, list | tuple) or not values:
-        raise InputError(f"experiment.{option}={values} is no list. Write it as [a,b].")
-    for value in values:
-        check(f"experiment.{option}", value)

@@ -10,8 +10,8 @@ from dci_torch.decoding.headline import headline
 from dci_torch.decoding.headset import Headset
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
-from dci_torch.errors import check_count, split_spec
-from dci_torch.experiments.context import Context, Outcome, check_list, outcome
+from dci_torch.errors import check_count, check_list, split_spec
+from dci_torch.experiments.context import Context, Outcome, outcome
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
 
@@ -23,7 +23,7 @@ class CheaperHeadset:
     sizes: Sequence[int] = (1, 2, 4, 8, 16)
 
     def __post_init__(self) -> None:
-        check_list("sizes", self.sizes, check_count)
+        check_list("experiment.sizes", self.sizes, check_count)
 
     def narrow(self, recipe: Recipe) -> Recipe:
         return replace(recipe, headset=recipe.headset or Headset())

@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from dci_torch.decoding.recipe import Recipe
-from dci_torch.errors import InputError, check_choice
-from dci_torch.experiments.context import Context, check_list
+from dci_torch.errors import InputError, check_choice, check_list
+from dci_torch.experiments.context import Context
 from dci_torch.neighbours import INDEXES, Bank, Search
 from dci_torch.report.page import Section
 
@@ -27,7 +27,7 @@ class Neighbours:
     backends: Sequence[str] = tuple(INDEXES)
 
     def __post_init__(self) -> None:
-        check_list("backends", self.backends, partial(check_choice, choices=INDEXES))
+        check_list("experiment.backends", self.backends, partial(check_choice, choices=INDEXES))
 
     def __call__(self, context: Context) -> list[Section]:
         study = context.runner.study

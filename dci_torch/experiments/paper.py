@@ -11,8 +11,8 @@ import pandas as pd
 
 from dci_torch.decoding.recipe import Recipe
 from dci_torch.decoding.result import Result
-from dci_torch.errors import InputError, check_count
-from dci_torch.experiments.context import Context, Outcome, check_list
+from dci_torch.errors import InputError, check_count, check_list
+from dci_torch.experiments.context import Context, Outcome
 from dci_torch.neighbours import METRICS
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
@@ -34,8 +34,8 @@ class PaperStudy:
     more_folds: int = 10
 
     def __post_init__(self) -> None:
-        check_list("histories", self.histories, check_count)
-        check_list("sizes", self.sizes, check_count)
+        check_list("experiment.histories", self.histories, check_count)
+        check_list("experiment.sizes", self.sizes, check_count)
         check_count("experiment.more_folds", self.more_folds, 2)
 
     def __call__(self, context: Context) -> list[Section]:

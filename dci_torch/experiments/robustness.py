@@ -11,9 +11,16 @@ import pandas as pd
 
 from dci_torch.data.simulation.corruption import KINDS, Corruption
 from dci_torch.decoding.recipe import Recipe
-from dci_torch.errors import InputError, check_choice, check_count, check_flag, check_number
+from dci_torch.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_list,
+    check_number,
+)
 from dci_torch.experiments.ablation import Ablation as Ablation
-from dci_torch.experiments.context import Context, Outcome, check_list
+from dci_torch.experiments.context import Context, Outcome
 from dci_torch.experiments.interpolation import interpolating_rival
 from dci_torch.experiments.rivals import Rival, TangentSVM
 from dci_torch.experiments.smoothing import Smoothing as Smoothing
@@ -44,9 +51,11 @@ class Robustness:
     unsmoothed: bool = True
 
     def __post_init__(self) -> None:
-        check_list("shares", self.shares, partial(check_number, most=1))
-        check_list("kinds", self.kinds, partial(check_choice, choices=KINDS))
-        check_list("methods", self.methods or METHODS, partial(check_choice, choices=METHODS))
+        check_list("experiment.shares", self.shares, partial(check_number, most=1))
+        check_list("experiment.kinds", self.kinds, partial(check_choice, choices=KINDS))
+        check_list(
+            "experiment.methods", self.methods or METHODS, partial(check_choice, choices=METHODS)
+        )
         check_count("experiment.seeds", self.seeds)
         for name in ("training", "unsmoothed"):
             check_flag(f"experiment.{name}", getattr(self, name))

@@ -16,6 +16,7 @@ from dci_torch.errors import (
     check_choice,
     check_count,
     check_flag,
+    check_list,
     check_number,
     split_spec,
 )
@@ -26,7 +27,7 @@ from dci_torch.experiments.baselines import (
     significant_gains,
     swarm_front,
 )
-from dci_torch.experiments.context import Context, Outcome, check_list
+from dci_torch.experiments.context import Context, Outcome
 from dci_torch.experiments.statistics import holm, paired_p, stability
 from dci_torch.features.statistics import Band, Statistics
 from dci_torch.report.figures import plot_curves
@@ -73,12 +74,14 @@ class Selectors:
     classifier: str = "static"
 
     def __post_init__(self) -> None:
-        check_list("methods", self.methods or METHODS, partial(check_choice, choices=METHODS))
+        check_list(
+            "experiment.methods", self.methods or METHODS, partial(check_choice, choices=METHODS)
+        )
         check_count("experiment.n_channels", self.n_channels)
-        _check_optional("sizes", self.sizes, check_count)
-        _check_optional("thresholds", self.thresholds, partial(check_number, most=1))
+        _check_optional("experiment.sizes", self.sizes, check_count)
+        _check_optional("experiment.thresholds", self.thresholds, partial(check_number, most=1))
         optional = [name for name in METHODS if name not in _RIVALS]
-        _check_optional("without", self.without, partial(check_choice, choices=optional))
+        _check_optional("experiment.without", self.without, partial(check_choice, choices=optional))
         Statistics.of(self.band, "experiment.band")
         check_count("experiment.draws", self.draws, most=1000)
         check_flag("experiment.share_votes", self.share_votes)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from dci_torch.data.recording import Recording
 from dci_torch.decoding.result import Result
-from dci_torch.errors import InputError, check_count
-from dci_torch.experiments.context import Context, check_list
+from dci_torch.errors import InputError, check_count, check_list
+from dci_torch.experiments.context import Context
 from dci_torch.report.figures import plot_curves
 from dci_torch.report.page import Section
 
@@ -23,7 +23,7 @@ class Smoothing:
     seeds: int = 3
 
     def __post_init__(self) -> None:
-        check_list("lengths", self.lengths, check_count)
+        check_list("experiment.lengths", self.lengths, check_count)
         check_count("experiment.seeds", self.seeds)
 
     def __call__(self, context: Context) -> list[Section]:

@@ -1,7 +1,8 @@
 """The default model: trust, repair, reference, experts and vote."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,15 @@ from dci_torch.ensemble.neighbour_index import ReducedIndex
 from dci_torch.ensemble.pools import Grouping
 from dci_torch.ensemble.selection import DynamicSelection, Rule
 from dci_torch.ensemble.voting import Smoother, SoftVote
-from dci_torch.errors import InputError, Spec, check_choice, check_count, check_flag, check_number
+from dci_torch.errors import (
+    InputError,
+    Spec,
+    check_choice,
+    check_count,
+    check_flag,
+    check_list,
+    check_number,
+)
 from dci_torch.features.cap import Cap
 from dci_torch.memory import Memory
 from dci_torch.models.base import ChannelClassifier, Network
@@ -158,7 +167,7 @@ class RobustClassifier(ChannelClassifier):
         check_number("features.shrinkage", self.shrinkage, 1e-5, 1)
         check_number("model.miss_cost", self.miss_cost, 1e-6)
         check_count("n_steps", self.n_steps, 0)
-        check_some("model.experts", self.experts, EXPERTS)
+        check_list("model.experts", self.experts, partial(check_choice, choices=EXPERTS))
         gate: Any = None if _is_auto(self.gate) else self.gate
         n_groups = vars(self).get("n_features_in_", 1) if self.groups is None else len(self.groups)
         top_n: Any = (n_groups + 1) // 2 if _is_auto(self.top_n) else self.top_n
@@ -285,10 +294,3 @@ class RobustClassifier(ChannelClassifier):
 
 def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
-
-
-def check_some(option: str, values: Any, choices: Collection[str]) -> None:
-    if not isinstance(values, list | tuple) or not values:
-        raise InputError(f"{option}={values} is no list. Write it as [{','.join(choices)}].")
-    for value in values:
-        check_choice(option, value, choices)
