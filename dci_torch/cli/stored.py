@@ -9,6 +9,7 @@ import torch
 from dci_torch.cli.main import quick_import
 from dci_torch.cli.recordings import make_calibration
 from dci_torch.cli.settings import Settings, as_text, make_corruption
+from dci_torch.decoding import checkpoint
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.result import Result
 from dci_torch.decoding.scores import positive_class
@@ -19,8 +20,7 @@ from dci_torch.studies.study import Study
 def checkpoint_path(settings: Settings) -> Path:
     if settings["checkpoint"] is None:
         raise InputError("checkpoint is needed. Add checkpoint=...")
-    path = Path(settings["checkpoint"]).expanduser()
-    return path / "model.ckpt" if path.is_dir() else path
+    return checkpoint.file_of(settings["checkpoint"])
 
 
 def load_decoder(settings: Settings, device: torch.device) -> Decoder:

@@ -5,6 +5,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +83,14 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def file_of(given: Any) -> Path:
+    """The checkpoint that a user means by a file, or by the folder of a run."""
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"path is a {type(given).__name__}. Give a model.ckpt, or its folder.")
+    path = Path(given).expanduser()
+    return path / "model.ckpt" if path.is_dir() else path
 
 
 def write(entries: Mapping[str, Any], path: Path) -> None:

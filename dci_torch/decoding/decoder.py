@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +101,7 @@ class Decoder:
         -------
         Decoder
         """
-        return cls(**checkpoint.load(_checkpoint_path(path))).to(device)
+        return cls(**checkpoint.load(checkpoint.file_of(path))).to(device)
 
     def save(self, path: str | Path) -> None:
         """Write a checkpoint, whole or not at all.
@@ -112,7 +111,7 @@ class Decoder:
         path : str or Path
             The file, or a folder that exists, in which it is called ``model.ckpt``.
         """
-        checkpoint.write(checkpoint.contents(**vars(self)), _checkpoint_path(path))
+        checkpoint.write(checkpoint.contents(**vars(self)), checkpoint.file_of(path))
 
     def to(self, device: str | torch.device) -> "Decoder":
         """Move the models, in place.
@@ -413,10 +412,3 @@ class Decoder:
             known = np.isin(labels, model.classes_)
             profiles[who] = model.profile(features[rows[known]], labels[known])
         return replace(self, profiles=profiles)
-
-
-def _checkpoint_path(given: Any) -> Path:
-    if not isinstance(given, str | PathLike):
-        raise InputError(f"path is a {type(given).__name__}. Give a model.ckpt, or its folder.")
-    path = Path(given).expanduser()
-    return path / "model.ckpt" if path.is_dir() else path
