@@ -22,7 +22,7 @@ from dci_torch.cli.settings import (
     make_recipe,
     make_split,
 )
-from dci_torch.cli.stored import checkpoint_path, finish, load_decoder
+from dci_torch.cli.stored import checkpoint_path, load_decoder, report_evaluation
 from dci_torch.data.channels import NEUROSCAN_64
 from dci_torch.data.reserved import reserving
 from dci_torch.decoding.decoder import Decoder
@@ -141,7 +141,7 @@ def _evaluate(settings: Settings) -> None:
         write_text(folder / "config.yaml", as_text(settings))
         cache = cache_folder(settings, "features")
         result = decoder.evaluate(study, corruption=corruption, cache=cache, progress=True)
-        finish(folder, settings, decoder, result, study, warnings)
+        report_evaluation(folder, settings, decoder, result, study, warnings)
     log.info("\nReport: %s", out / "report.html")
 
 

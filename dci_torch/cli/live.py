@@ -18,7 +18,7 @@ import torch
 from dci_torch.cli.main import quick_import
 from dci_torch.cli.output import claim
 from dci_torch.cli.settings import Settings, as_text, make
-from dci_torch.cli.stored import checkpoint_path, finish, load_decoder
+from dci_torch.cli.stored import checkpoint_path, load_decoder, report_evaluation
 from dci_torch.data.selection import spell_classes_as
 from dci_torch.data.source import Span
 from dci_torch.decoding.decoder import Decoder
@@ -161,7 +161,7 @@ def _report(
         study = Study.for_model(recordings, front.channels, front.sfreq, monitor.windows)
         result = read_result(folder / JOURNAL, decoder, study)
         warnings = list(dict.fromkeys(warnings + signal_warnings(decoder, monitor.excerpt)))
-        finish(folder, settings, decoder, result, _without_samples(study), warnings)
+        report_evaluation(folder, settings, decoder, result, _without_samples(study), warnings)
     else:
         study = Study.align([monitor.recording], monitor.windows)
         electrodes = read_electrodes(folder / JOURNAL, study)

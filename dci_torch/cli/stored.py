@@ -32,7 +32,7 @@ def load_decoder(settings: Settings, device: torch.device) -> Decoder:
     return decoder.calibrate(make_calibration(settings, decoder.front.windows))
 
 
-def finish(
+def report_evaluation(
     folder: Path,
     settings: Settings,
     decoder: Decoder,
