@@ -6,7 +6,7 @@ from torch.nn.functional import softplus
 
 from dci_torch.ensemble.examples import HeldOut
 from dci_torch.ensemble.pools import Scaler
-from dci_torch.ensemble.voting import SoftVote, auc, support_for
+from dci_torch.ensemble.voting import SoftVote, member_aucs, support_for
 from dci_torch.fitted import Fitted
 from dci_torch.heads.gaussian import LDA
 
@@ -51,7 +51,7 @@ class Relevance(Fitted):
     def weigh(self, local: Tensor, own: Tensor, held: HeldOut) -> "Relevance":
         """By held-out windows. local: (n_held, n_members, n_classes). own: their `scores`."""
         # A channel that knows nothing would still have high scores by chance.
-        skill = (2 * auc(own, held.truth) - 1).clamp(min=0).square()[:, None]
+        skill = (2 * member_aucs(own, held.truth) - 1).clamp(min=0).square()[:, None]
         self.skill = skill / skill.amax().clamp(min=1e-6)
         kinds = torch.cat([local, (own * self.skill).mean(1, keepdim=True)], 1)
         priors = [_SHARED_PRIOR] * local.shape[1] + [1]

@@ -55,7 +55,7 @@ def spread_over_channels(values: Tensor, members: Tensor, leaders: Tensor | None
     return best
 
 
-def auc(scores: Tensor, truth: Tensor) -> Tensor:
+def member_aucs(scores: Tensor, truth: Tensor) -> Tensor:
     """(n_members,) mean AUC of each class against the rest. scores: as `SoftVote` takes them."""
     margins = (scores - scores.mean(-1, keepdim=True)).permute(1, 2, 0).contiguous()
     ordered = margins.sort().values
@@ -77,7 +77,7 @@ class SoftVote(Fitted):
         shares = held.balanced / held.balanced.sum()
         self.spread = (shares @ scores.var(-1, correction=0)).sqrt() + 1e-6
         errors = held.balanced @ (scores.argmax(-1) != held.truth[:, None]).float() + _DOUBT
-        misranked = (1 - auc(scores, held.truth)) * held.balanced.sum() + _DOUBT
+        misranked = (1 - member_aucs(scores, held.truth)) * held.balanced.sum() + _DOUBT
         # One that ranks a rare class well, yet never names it, would only drown the others out.
         misranked = misranked.maximum(errors / 2)
         merit = -errors.log() - _MERIT * misranked.log()

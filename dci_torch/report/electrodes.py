@@ -13,7 +13,7 @@ from dci_torch.decoding.electrodes import BAD_SHARE, Electrodes
 from dci_torch.errors import counted
 from dci_torch.reasons import Reason
 from dci_torch.report.exports import write_electrodes
-from dci_torch.report.heads import Cap, bad_shares, plot_heads
+from dci_torch.report.heads import HeadMap, bad_shares, plot_heads
 from dci_torch.report.page import Opening, Section, explained, write_page
 from dci_torch.report.sheet import Key, Sheet, text_width
 from dci_torch.report.style import WIDTH, short, styled
@@ -113,7 +113,7 @@ def write_quality_report(
     """Write the page and the tables of a check of electrodes. `notes` follow its answer."""
     write_electrodes(folder, electrodes)
     names = list(electrodes.table["channel"].unique())
-    cap, blank = Cap.of(names, bad=bad_shares(electrodes)), pd.DataFrame(0.0, [""], names)
+    cap, blank = HeadMap.of(names, bad=bad_shares(electrodes)), pd.DataFrame(0.0, [""], names)
     facts = [counted(len(electrodes.recordings), "recording"), counted(len(names), "channel")]
     opening = Opening(
         f"{title}: quality of the electrodes",

@@ -55,7 +55,7 @@ def bad_shares(electrodes: Electrodes, recordings: Collection[str] = ()) -> pd.S
 
 
 @dataclass(frozen=True)
-class Cap:
+class HeadMap:
     """`layout` is from `flat_layout`, or None if a position is unknown.
 
     `bad` is (n_channels,), as from `bad_shares`, and `worn` is (n_channels,) booleans: a headset.
@@ -73,7 +73,7 @@ class Cap:
         positions: np.ndarray | None = None,
         bad: pd.Series | None = None,
         headset: Collection[str] = (),
-    ) -> "Cap":
+    ) -> "HeadMap":
         """positions: (n_channels, 3); by default the names give them."""
         positions = locate(names) if positions is None else positions
         apart = len(np.unique(positions.round(4), axis=0)) == len(names)
@@ -141,7 +141,7 @@ class Cap:
         return 0.18 * min(len(self.names), _BEST)
 
 
-def plot_heads(values: pd.DataFrame, cap: Cap, label: str, top: float) -> Figure:
+def plot_heads(values: pd.DataFrame, cap: HeadMap, label: str, top: float) -> Figure:
     """A titled head for each row of values: (n_heads, n_channels), on a scale up to `top`.
 
     Without a `label` there is no scale, and only the cap's marks count.

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from dci_torch.decoding.result import Result
 from dci_torch.errors import InputError
-from dci_torch.report.heads import LEAST_RANGE, Cap, bad_shares, leaders, plot_heads
+from dci_torch.report.heads import LEAST_RANGE, HeadMap, bad_shares, leaders, plot_heads
 from dci_torch.report.style import short, styled
 
 _MOST_EVENTS = 12
@@ -37,10 +37,10 @@ def plot_scalp(result: Result, positions: np.ndarray | None = None, best: bool =
 @styled
 def plot_channel_shares(shares: pd.DataFrame, positions: np.ndarray | None = None) -> Figure:
     """A map for each row of shares: (n_classes, n_channels). positions: (n_channels, 3)."""
-    return _plot_shares(shares, Cap.of(list(shares.columns), positions))
+    return _plot_shares(shares, HeadMap.of(list(shares.columns), positions))
 
 
-def _plot_shares(shares: pd.DataFrame, cap: Cap) -> Figure:
+def _plot_shares(shares: pd.DataFrame, cap: HeadMap) -> Figure:
     return plot_heads(shares, cap, "share of windows in which chosen", shares.max(axis=None) or 1)
 
 
@@ -115,7 +115,7 @@ def plot_events(result: Result, positions: np.ndarray | None = None) -> Figure:
     values = pd.DataFrame(
         result.detection.relevance[events.index], list(titles), list(result.channels)
     )
-    cap = Cap.of(
+    cap = HeadMap.of(
         result.channels, positions, bad_shares(result.electrodes, set(events["recording"]))
     )
     return plot_heads(values, cap, "mean relevance", scale_top(values))
@@ -125,7 +125,7 @@ def plot_events(result: Result, positions: np.ndarray | None = None) -> Figure:
 def plot_overview(result: Result, positions: np.ndarray | None, headset: Collection[str]) -> Figure:
     """One head with the bad and the important electrodes. positions: (n_channels, 3)."""
     label, values = channel_merit(result)
-    cap = Cap.of(result.channels, positions, bad_shares(result.electrodes), headset)
+    cap = HeadMap.of(result.channels, positions, bad_shares(result.electrodes), headset)
     return plot_heads(values.to_frame("").T, cap, label, scale_top(values))
 
 
@@ -167,6 +167,6 @@ def _importance(result: Result) -> pd.DataFrame:
     return values[list(result.channels)].fillna(0)
 
 
-def _cap(result: Result, positions: np.ndarray | None) -> Cap:
+def _cap(result: Result, positions: np.ndarray | None) -> HeadMap:
     """positions: (n_channels, 3)."""
-    return Cap.of(result.channels, positions, bad_shares(result.electrodes))
+    return HeadMap.of(result.channels, positions, bad_shares(result.electrodes))

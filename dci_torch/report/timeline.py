@@ -14,7 +14,7 @@ from dci_torch.decoding.result import Result
 from dci_torch.decoding.segments import own_spans
 from dci_torch.errors import check_choice
 from dci_torch.models.explanation import UNDECIDED
-from dci_torch.report.heads import Cap, bad_shares, leaders
+from dci_torch.report.heads import HeadMap, bad_shares, leaders
 from dci_torch.report.scalp import scale_top, state_relevance
 from dci_torch.report.sheet import Key, Sheet, text_width
 from dci_torch.report.style import ALARM, FAINT, INK, SHADES, WIDTH, colours, short, styled
@@ -110,7 +110,7 @@ def plot_timeline(result: Result, recording: str, positions: np.ndarray | None =
     heat = shown.mean(relevance.to_numpy())
     top, cap = (
         scale_top(heat),
-        Cap.of(result.channels, positions, bad_shares(result.electrodes, [recording])),
+        HeadMap.of(result.channels, positions, bad_shares(result.electrodes, [recording])),
     )
 
     means = state_relevance(relevance, table["predicted"], result.classes)
@@ -166,7 +166,12 @@ def _heat_map(shades: np.ndarray, distrusted: np.ndarray) -> np.ndarray:
 
 
 def _draw_states(
-    sheet: Sheet, cap: Cap, means: pd.DataFrame, top: float, palette: dict[str, str], cell: float
+    sheet: Sheet,
+    cap: HeadMap,
+    means: pd.DataFrame,
+    top: float,
+    palette: dict[str, str],
+    cell: float,
 ) -> None:
     """A head, a swatch and the best channels for each row of means: (n_states, n_channels)."""
     width = WIDTH / _ACROSS

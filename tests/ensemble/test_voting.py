@@ -7,7 +7,7 @@ from sklearn.metrics import roc_auc_score
 
 from dci_torch.ensemble.confidence import DecisionRule, TemperatureScaling
 from dci_torch.ensemble.examples import Examples
-from dci_torch.ensemble.voting import SoftVote, auc
+from dci_torch.ensemble.voting import SoftVote, member_aucs
 
 
 def held_out(y, **options):
@@ -28,7 +28,7 @@ def test_the_auc_is_scikit_learns_even_with_ties():
     scores, truth = torch.randint(3, (60, 2, 3)).float(), torch.arange(60) // 25
     margins = scores - scores.mean(-1, keepdim=True)
     expected = [roc_auc_score(np.eye(3)[truth], own) for own in margins.unbind(1)]
-    np.testing.assert_allclose(auc(scores, truth), expected, atol=1e-6)
+    np.testing.assert_allclose(member_aucs(scores, truth), expected, atol=1e-6)
 
 
 def test_an_expert_that_always_names_the_common_class_has_no_weight():

@@ -11,7 +11,7 @@ from dci_torch.data.channels import names_electrode
 from dci_torch.data.labelling.triggers import TRIGGER_NAME
 from dci_torch.data.readers.edf_header import Header, Signal, read_header
 from dci_torch.data.readers.errors import damaged
-from dci_torch.data.readers.lazy import Stretch, at_one_rate, with_pauses
+from dci_torch.data.readers.lazy import StoredPart, at_one_rate, with_pauses
 from dci_torch.data.scalp import no_eeg
 from dci_torch.data.source import LOWEST_RATE, ReadOptions, Source, Stored, check_size, unit_name
 from dci_torch.errors import InputError, listing
@@ -152,12 +152,12 @@ def _restore_pauses(source: Source, header: Header, options: ReadOptions) -> np.
     return onsets
 
 
-def _stretches(header: Header, onsets: np.ndarray, raw: mne.io.BaseRaw) -> list[Stretch]:
+def _stretches(header: Header, onsets: np.ndarray, raw: mne.io.BaseRaw) -> list[StoredPart]:
     """The runs of records without a pause. onsets: (n_records,) seconds."""
     paused = np.diff(onsets) > header.record_seconds + _ONSET_TOLERANCE
     firsts = [0, *(np.flatnonzero(paused) + 1).tolist()]
     size, sfreq = int(raw.n_times) // len(onsets), raw.info["sfreq"]
     return [
-        Stretch(first * size, (end - first) * size, round(onsets[first] * sfreq))
+        StoredPart(first * size, (end - first) * size, round(onsets[first] * sfreq))
         for first, end in zip(firsts, [*firsts[1:], len(onsets)], strict=True)
     ]

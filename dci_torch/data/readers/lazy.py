@@ -16,7 +16,7 @@ Read = Callable[[np.ndarray, int, int], np.ndarray]
 _REACH = 10
 
 
-class Stretch(NamedTuple):
+class StoredPart(NamedTuple):
     """`length` stored samples from `first` on, which belong at sample `at` of the true clock."""
 
     first: int
@@ -52,7 +52,7 @@ class LazyRaw(mne.io.BaseRaw):
         data[:] = extras["read"](extras["rows"][idx], int(start - first), int(stop - first))
 
 
-def with_pauses(raw: mne.io.BaseRaw, stretches: Sequence[Stretch]) -> LazyRaw:
+def with_pauses(raw: mne.io.BaseRaw, stretches: Sequence[StoredPart]) -> LazyRaw:
     """Put each stretch at its time, with annotated NaN between. `raw`'s annotations are dropped."""
 
     def read(rows: np.ndarray, start: int, stop: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from dci_torch.data.readers.lazy import LazyRaw, Stretch, with_pauses
+from dci_torch.data.readers.lazy import LazyRaw, StoredPart, with_pauses
 from dci_torch.data.source import GAP, ReadOptions, Source, check_loadable
 
 NIHON_KOHDEN_SIGNATURES = (b"EEG-", b"QI-403", b"DAE-")
@@ -33,7 +33,7 @@ def read_nihon_kohden(path: Path, options: ReadOptions) -> Source:
     joints = np.ceil(marks.onset[marks.description == "EDGE boundary"] * sfreq).astype(int)
     if len(joints):  # MNE misreads a piece that lies across two of the file's blocks
         edges = pairwise([0, *joints.tolist(), raw.n_times])
-        raw = with_pauses(raw, [Stretch(a, b - a, a) for a, b in edges]).set_annotations(marks)
+        raw = with_pauses(raw, [StoredPart(a, b - a, a) for a, b in edges]).set_annotations(marks)
     # MNE takes any name with a capital Z, as FZ, for something else than EEG.
     return Source(raw, eeg=options.eeg_among(raw.ch_names)).stored_in("uV")
 
@@ -52,7 +52,7 @@ def read_mff(path: Path, options: ReadOptions) -> Source:
     pauses = [mark for mark in marks if mark.label == GAP]
     begins = [0, *(int(np.ceil(pause.stop * sfreq)) for pause in pauses)]
     ends = [*(int(np.ceil(pause.start * sfreq)) for pause in pauses), raw.n_times]
-    stretches = [Stretch(a, _recorded(raw, a, b), a) for a, b in zip(begins, ends, strict=True)]
+    stretches = [StoredPart(a, _recorded(raw, a, b), a) for a, b in zip(begins, ends, strict=True)]
     source = Source(with_pauses(raw, stretches)).stored_in("uV")
     for start, stop, label in marks:
         if label != GAP:

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from dci_torch.data.readers.errors import damaged
-from dci_torch.data.readers.lazy import Stretch, with_pauses
+from dci_torch.data.readers.lazy import StoredPart, with_pauses
 from dci_torch.data.source import (
     LOWEST_RATE,
     ReadOptions,
@@ -45,7 +45,9 @@ def read_xdf(path: Path, options: ReadOptions) -> Source:
     positions, notes = _positions(path, stamps, sfreq)
     edges = [0, *(np.flatnonzero(np.diff(positions) > 1) + 1).tolist(), len(stamps)]
     if len(edges) > 2:
-        raw = with_pauses(raw, [Stretch(a, b - a, int(positions[a])) for a, b in pairwise(edges)])
+        raw = with_pauses(
+            raw, [StoredPart(a, b - a, int(positions[a])) for a, b in pairwise(edges)]
+        )
     rising = np.maximum.accumulate(stamps)
     for stream in filter(_is_markers, streams):
         # By the samples' own stamps, so that a drifting clock moves no marker off its sample.
