@@ -15,11 +15,11 @@ def channel_arrays(why: Explanation, described: Tensors) -> dict[str, Any]:
     own = described["reasons"].cpu().numpy()
     chosen, distrusted = (_padded(marks, own.shape[1]) for marks in (why.channels, why.distrusted))
     distrusted |= own > 0
-    judged = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
+    detected = distrusted * Reason.UNLIKE if why.reasons is None else why.reasons
     return {
         "chosen": chosen,
         "distrusted": distrusted,
-        "reasons": np.where(own > 0, own, judged).astype(np.int8),
+        "reasons": np.where(own > 0, own, detected).astype(np.int8),
         "relevance_values": _padded(why.relevance, own.shape[1]).astype(np.float32) * ~distrusted,
     }
 

@@ -144,7 +144,7 @@ def _in_recording(
     tried = ~spent & (_count(scored & ongoing, true) > 0)
     found = tried & (_count(_mask(predicted, length), tolerated) > 0)
     right = _count(_mask(tolerated[found], length), predicted) > 0
-    judged = right | (_count(scored & alarm, predicted) > 0)
+    scorable = right | (_count(scored & alarm, predicted) > 0)
 
     # The alarming windows of each event. A live system decides a window when it ends.
     rows = np.flatnonzero(alarming)
@@ -163,7 +163,7 @@ def _in_recording(
             "kind": ["true"] * len(true) + ["predicted"] * len(predicted),
             "start": spans[:, 0] / _RATE,
             "stop": spans[:, 1] / _RATE,
-            "scored": np.r_[tried, judged],
+            "scored": np.r_[tried, scorable],
             "matched": np.r_[found, right],
             "delay": np.r_[raised - true[:, 0] / _RATE, np.full(len(predicted), np.nan)].round(3),
         }

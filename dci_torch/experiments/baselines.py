@@ -54,9 +54,9 @@ def oracle(context: Context, recipe: Recipe) -> Outcome:
             seen = seen[seen["subject"].isin(tested["subject"])] if recipe.per_subject else seen
             x, new = (_inputs(features, own, recipe.recentre) for own in (seen, tested))
             examples = Examples.check(x, seen["label"].to_numpy(str))
-            voters = GroupPools(heads).fit(examples, rows, False, recipe.seed)
-            _, votes, valid = voters(new)
-            said = ballots(votes, voters.weights, len(examples.classes)).argmax(-1).numpy()
+            pools = GroupPools(heads).fit(examples, rows, False, recipe.seed)
+            _, votes, valid = pools(new)
+            said = ballots(votes, pools.weights, len(examples.classes)).argmax(-1).numpy()
             right = (examples.classes[said] == tested[["label"]].to_numpy(str)) & valid.numpy()
             parts.append(tested.assign(fold=fold, right=right.any(1)))
     table = pd.concat(parts)

@@ -68,7 +68,7 @@ class Context:
         )
 
     def rival(self, model: ChannelClassifier, smoothing: int | None = None) -> Recipe:
-        """A model on covariances, with the robust rule's bands and smoothing."""
+        """A model on covariances, with the default model's bands and smoothing."""
         robust = self.method("robust")
         features = robust.features if robust.front_end(self.runner.study).whole_cap else "auto"
         model = clone(model).set_params(smoothing=smoothing or self.smoothing)
@@ -76,7 +76,7 @@ class Context:
 
     @cached_property
     def smoothing(self) -> int:
-        """That of the robust rule, which the other methods get too."""
+        """That of the default model, which the other methods get too."""
         robust = self.method("robust")
         return robust.make_model(robust.front_end(self.runner.study)).get_params()["smoothing"]
 

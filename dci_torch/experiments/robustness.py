@@ -129,7 +129,7 @@ def rivals(context: Context) -> tuple[dict[str, Callable[..., Recipe]], list[str
     """Those of `METHODS` that can run, each given its `smoothing`, and notes on the others."""
     study = context.runner.study
     front = context.method("robust").front_end(study)
-    # The fixed rivals get the robust rule's own bands and groups.
+    # The fixed rivals get the default model's own bands and groups.
     grouped = partial(
         context.method, "static", front.features, {"name": "grid", "size": len(front.groups[0])}
     )

@@ -56,7 +56,7 @@ class Selectors:
     """`methods` defaults to all but `manual`, which takes `channels`; `without` drops some.
 
     Static selectors choose `n_channels` single channels; `de_groups` chooses as many groups, as in
-    the DCI paper. All methods get the robust rule's smoothing. `random` is the mean of `draws`.
+    the DCI paper. All methods get the default model's smoothing. `random` is the mean of `draws`.
     Empty `sizes` or `thresholds` switch those curves off. `band` is for the selectors that have
     one. With `share_votes`, methods reuse each other's work, and their seconds do not compare.
     With `classifier` "robust", the default model is trained on each static selector's channels.
@@ -121,13 +121,15 @@ class Selectors:
     def _about(self, context: Context) -> list[str]:
         shared = ", and without the votes that an earlier method had computed" * self.share_votes
         band = f" Selectors with a band use {self.band[0]}–{self.band[1]} Hz." if self.band else ""
-        judged = " The default model classifies each subset." * (self.classifier == "robust")
+        by_default_model = " The default model classifies each subset." * (
+            self.classifier == "robust"
+        )
         return [
             f"All methods share the folds, and smoothing over {context.smoothing} windows. "
             "Channels are those behind a decision, on average; robust, paper, its competence rules "
             "and temko read all to choose them. Seconds cover fitting and deciding in all folds, "
             f"without features{shared}. Stability is the Jaccard index of the channels' use "
-            f"between folds.{band}{judged}",
+            f"between folds.{band}{by_default_model}",
             "Each p is from Wilcoxon's test over subjects, with Holm's correction within its "
             f"column. random is the mean of {self.draws} draws in each fold. A method beats it "
             f"if it gains with p < {SIGNIFICANCE}, and perhaps does if that holds only "

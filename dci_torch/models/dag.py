@@ -81,14 +81,14 @@ class DAGClassifier(ChannelClassifier):
         scaled = net.scaler(features)
         alive = ~scaled[..., 0].isnan()
 
-        def judge(path: Tensor) -> tuple[Tensor, Tensor]:
+        def assess(path: Tensor) -> tuple[Tensor, Tensor]:
             best = net.proba(scaled, path).amax(1)
             return (best - 1 / n_classes) / (1 - 1 / n_classes), net.edges(scaled, path)
 
         layered = self.walk == "layered"
         steps = (alive.shape[1] - 1) // n_classes if layered else alive.shape[1]
         path = graph.walk(
-            judge,
+            assess,
             net.layer if layered else None,
             alive,
             self.threshold,

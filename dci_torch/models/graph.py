@@ -14,7 +14,7 @@ from dci_torch.selectors.base import in_turn
 _NEIGHBOURS = 4
 # (n_windows, n_channels) booleans, the channels read -> (n_windows,) confidence in the path,
 # and (n_windows, n_channels) confidence in the edge to each channel.
-Judge = Callable[[Tensor], tuple[Tensor, Tensor]]
+Assess = Callable[[Tensor], tuple[Tensor, Tensor]]
 
 
 def class_precision(scaled: Tensor, examples: Examples) -> Tensor:
@@ -43,7 +43,9 @@ def layers(rankings: Tensor) -> Tensor:
     return in_turn(rankings).argsort() // len(rankings)
 
 
-def walk(judge: Judge, layer: Tensor | None, alive: Tensor, threshold: float, steps: int) -> Tensor:
+def walk(
+    assess: Assess, layer: Tensor | None, alive: Tensor, threshold: float, steps: int
+) -> Tensor:
     """(n_windows, n_channels) booleans: the path on which each window reaches the threshold.
 
     layer: (n_channels,) from `layers`, or None for the complete graph. alive: (n_windows,
@@ -51,7 +53,7 @@ def walk(judge: Judge, layer: Tensor | None, alive: Tensor, threshold: float, st
     """
     path = torch.zeros_like(alive) if layer is None else alive & (layer == 0)
     for step in range(1, steps + 1):
-        confidence, edges = judge(path)
+        confidence, edges = assess(path)
         doubtful = (confidence < threshold) | ~path.any(1)
         if alive.device.type == "cpu" and not doubtful.any():
             break

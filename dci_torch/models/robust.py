@@ -217,18 +217,18 @@ class RobustClassifier(ChannelClassifier):
         net.vectoriser.fit(net.whitening.typical, grouping.rows)
 
         hidden, copies = channel_dropout(examples, net.imputer.unevenness, self.drill, self.seed)
-        whole, drilled = examples.features, None
+        whole, dropped_out = examples.features, None
         examples = replace(examples, features=hide(whole, hidden))
         if people:  # their calibration would not fit copies that lack other channels
             examples, people = transform_by_person(examples, people, self._measure, self._vectors)
         else:
-            drilled = self._copies(whole, trusted, copies) if self.drill else None
+            dropped_out = self._copies(whole, trusted, copies) if self.drill else None
             rows = self._vectors(examples.features, {}, trusted & ~hidden)
             examples = replace(examples, features=rows)
         examples = net.centring.fit_transform(examples, people)
 
         vectors = net.vectoriser.split(examples.features)
-        scores, held, past = net.experts.fit(examples, vectors, grouping, drilled)
+        scores, held, past = net.experts.fit(examples, vectors, grouping, dropped_out)
         shares = net.vote.fit(scores, held, net.experts.priors)(scores)
         shares = net.smoother.fit(shares, held, past)(shares, past)
         net.rule.fit(net.scaling.fit(shares, held)(shares), held)

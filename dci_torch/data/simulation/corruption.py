@@ -146,8 +146,8 @@ class Corruption:
             return recording
         seed = [self.seed, zlib.crc32(recording.name.encode())]
         rng, sfreq = np.random.default_rng(seed), recording.sfreq
-        picks, spell = self._picks(recording, rng), self.duration or recording.duration
-        phases = rng.uniform(0, 2 * spell, (len(picks), 1))
+        picks, lasting = self._picks(recording, rng), self.duration or recording.duration
+        phases = rng.uniform(0, 2 * lasting, (len(picks), 1))
         if self.name in _PAIRED:
             phases[1::2] = phases[::2]
         block = int(_BLOCK_SECONDS * sfreq)
@@ -171,15 +171,15 @@ class Corruption:
                     draw = np.random.default_rng([*seed, index])
                     artefact = ARTEFACTS.get(self.name, _noise)(draw, times, sfreq)[:, inside]
                     failed = self._failed(clean, deviation * artefact)
-                active = times[:, inside] // spell % 2 == 0 if self.duration else True
+                active = times[:, inside] // lasting % 2 == 0 if self.duration else True
                 samples[picks, low - start : high - start] = np.where(active, failed, clean)
             return samples
 
         faults = [
-            Fault(self.name, (recording.channels[pick],), max(0, onset), onset + spell)
+            Fault(self.name, (recording.channels[pick],), max(0, onset), onset + lasting)
             for pick, phase in zip(picks, phases[:, 0], strict=True)
-            for onset in np.arange(-phase if self.duration else 0, recording.duration, 2 * spell)
-            if onset + spell > 0
+            for onset in np.arange(-phase if self.duration else 0, recording.duration, 2 * lasting)
+            if onset + lasting > 0
         ]
         identity = recording.identity and (*recording.identity, self, seed, *real)
         return replace(recording, read=read, identity=identity, faults=(*recording.faults, *faults))
