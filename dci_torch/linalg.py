@@ -10,6 +10,7 @@ from torch import Tensor
 # CUDA's batched solvers are reported to fail above about 32,000 matrices in one call, and their
 # workspace grows with the batch.
 LARGEST_BATCH = 4096
+# The columns of a Gram matrix that are computed at once.
 _BAND = 64
 
 

@@ -19,13 +19,14 @@ from dci_torch.decoding.decision import Decision, decisions_of
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.ensemble.history import History
 from dci_torch.errors import InputError, check_flag, check_number, listing
+from dci_torch.studies.warnings import MANY_MISSING
 
 # How many seconds after it happened an event can still be told.
 LATEST_EVENT = 30.0
+# Windows that are decided at once, when a long chunk completes many.
 _BATCH = 16
 # Volts. A typical channel that moves by more was almost surely given in µV.
 _LARGEST_SWING = 0.5
-_MANY_MISSING = 0.25
 
 
 class _Window(NamedTuple):
@@ -260,7 +261,7 @@ def _as_the_models(channels: tuple[str, ...], known: tuple[str, ...]) -> list[st
     missing = [name for name in known if name not in names]
     if len(missing) == len(known):
         raise InputError(f"channels has none of the model's: {listing(known)}.")
-    if len(missing) > _MANY_MISSING * len(known):
+    if len(missing) > MANY_MISSING * len(known):
         warnings.warn(
             f"channels lacks {len(missing)} of the model's {len(known)} ({listing(missing, 6)}), "
             "so expect worse decisions. Check their names, or train on the channels that you have.",

@@ -12,6 +12,7 @@ from dci_torch.studies.calibration import seconds_so_far
 # A subject and a session. An empty session stands for any, and an empty subject for whoever it is.
 Who = tuple[str, str]
 Profiles = dict[Who, Tensors]
+# Of each state. The default windows cover this much of a calibration of 10 s.
 _ENOUGH_SECONDS = 9
 
 

@@ -5,6 +5,8 @@ from torch import Tensor
 
 # At least this share of the groups is taken to be free of faults.
 _CLEAN_SHARE = 0.1
+# The standard deviation of a normal distribution, in median absolute deviations.
+MAD_TO_SD = 1.4826
 
 
 def novelty_limits(distance: Tensor, valid: Tensor) -> Tensor:
@@ -14,7 +16,7 @@ def novelty_limits(distance: Tensor, valid: Tensor) -> Tensor:
     """
     logs = distance.clamp(min=1e-6).log().where(valid, torch.nan)
     centre = logs.nanmedian(0).values
-    spread = 1.4826 * (logs - centre).abs().nanmedian(0).values
+    spread = MAD_TO_SD * (logs - centre).abs().nanmedian(0).values
     return torch.stack([centre, spread.clamp(min=0.02)]).nan_to_num(1)
 
 

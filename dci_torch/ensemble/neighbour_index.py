@@ -15,6 +15,7 @@ from dci_torch.storage import Tensors
 
 # With a memory, neighbours are fetched in multiples of this, so that one search serves many k.
 _DEPTH = 64
+# A reduced index searches along so many of a group's principal components.
 _AXES = 16
 
 

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from dci_torch.preprocessing.measures import across_channels
+from dci_torch.studies.acquisition import MAINS_HZ
 
-_MAINS_HZ = (50, 60)
 # Frames this short are blind to the mains' drift. The background is read some bins below a line.
 _FRAME_SECONDS, _ASIDE_BINS = 0.5, 2.5
 # Ratios of power: a line stands this far above its background, and above the cap's own hum.
@@ -20,7 +20,7 @@ def humming(windows: Tensor, sfreq: float, energy: Tensor, live: Tensor) -> Tens
     Hum that all channels have alike is the room's, and no electrode's fault.
     windows: (n_windows, n_channels, n_times). energy, live: (n_windows, n_channels).
     """
-    mains = [hertz for hertz in _MAINS_HZ if hertz < sfreq / 2]
+    mains = [hertz for hertz in MAINS_HZ if hertz < sfreq / 2]
     if not mains:
         return torch.zeros_like(live)
     size = min(windows.shape[-1], round(_FRAME_SECONDS * sfreq))

@@ -7,10 +7,9 @@ booleans: the windows of each of `k` classes.
 import torch
 from torch import Tensor
 
+from dci_torch.ensemble.gate import MAD_TO_SD
 from dci_torch.features.cap import pairs
 from dci_torch.preprocessing.measures import median
-
-_MAD_TO_SD = 1.4826
 
 
 def level(values: Tensor) -> Tensor:
@@ -47,7 +46,7 @@ def centre_and_spread(values: Tensor, sound: Tensor, members: Tensor) -> tuple[T
     values = values.where(sound[:, None] & values.isfinite(), torch.nan)[..., None]
     centre = by_class(values, members)
     deviation = (values - centre[members.long().argmax(0)]).abs()
-    return centre[..., 0], _MAD_TO_SD * by_class(deviation, members)[..., 0]
+    return centre[..., 0], MAD_TO_SD * by_class(deviation, members)[..., 0]
 
 
 def _of_class(values: Tensor, member: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ from dci_torch.studies.spectra import Spectrum
 REFERENCE, HUM, RATE, UNIT = "the reference", "mains hum", "the sampling rate", "the unit"
 HIGHPASS, LOWPASS, GAIN = "the high-pass filter", "the low-pass filter", "the gain"
 HUM_POWER, NOT_NAMED = "the power at the mains", "not named"
-_MAINS = (50, 60)
+MAINS_HZ = (50, 60)
 # A recording with more classes is measured once for all of them.
 _MOST_CLASSES = 5
 # In dB. On real EEG, states of the brain move the measures by at most half of these.
@@ -81,7 +81,7 @@ def _of_spectrum(
     for cause, falls in ((HIGHPASS, spectrum.highpass_falls), (LOWPASS, spectrum.lowpass_falls)):
         for hertz, fall in falls().items():
             yield Trait(cause, f"the spectrum's level at {hertz:g} Hz", _GAP), -fall
-    for mains in _MAINS:
+    for mains in MAINS_HZ:
         power, height = spectrum.hum(mains)
         yield Trait(HUM, f"the peak at {mains} Hz", _GAP, mains), height
         yield Trait(HUM, HUM_POWER, _GAP, mains), power

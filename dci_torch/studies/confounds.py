@@ -27,6 +27,7 @@ from dci_torch.studies.study import Study
 
 # A jump of this many of a trait's gaps is no difference between people, however few there are.
 _CLEAN = 2
+# A threshold tells two classes apart if their shares above it differ so much, at this p-value.
 _SHARE_APART, _SIGNIFICANCE = 0.4, 0.02
 _FILTER_ALIKE = "Filter all files alike, or keep features.bands within what all of them hold."
 _ADVICE = {

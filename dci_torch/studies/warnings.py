@@ -14,7 +14,8 @@ from dci_torch.studies.study import Study
 # With this share of its windows in one state, a subject's mean is that state's.
 _ONE_STATE = 0.9
 
-_MANY_MISSING = 0.25
+# The share of a model's channels that may be missing without a warning.
+MANY_MISSING = 0.25
 _FOLDS_NAMED = 8
 _EPOCHS_COMPARED = 4
 
@@ -115,7 +116,7 @@ def reuse_warnings(study: Study, trained: Sequence[Fingerprint]) -> list[str]:
 def missing_channel_warnings(study: Study) -> list[str]:
     """For a fitted model, whose channels the study has."""
     lacking = {r.name: len(set(study.channels) - set(r.channels)) for r in study.recordings}
-    many = {name: n for name, n in lacking.items() if n > _MANY_MISSING * len(study.channels)}
+    many = {name: n for name, n in lacking.items() if n > MANY_MISSING * len(study.channels)}
     if not many:
         return []
     return [
