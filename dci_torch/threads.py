@@ -8,7 +8,8 @@ from typing import TypeVar
 
 import torch
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 # Each holds a chunk's arrays, and more would mostly wait for the interpreter.
 _MOST_WORKERS = 4
 
