@@ -1,6 +1,6 @@
 """A figure whose parts are placed by hand.
 
-Automatic layout, legends, colour bars and a tick for each name took most of a report's time.
+Automatic layout, legends, colour bars and a tick for each name would take most of a report's time.
 """
 
 from collections.abc import Iterable, Sequence
