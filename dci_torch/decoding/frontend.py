@@ -171,7 +171,10 @@ class FrontEnd:
         """
         groups, dead = torch.tensor(self.groups, device=windows.device), reasons > 0
         blank = dead[:, groups].any(-1) if self.feature.grouped else dead
-        features = fill_channels(self.feature(windows, self.sfreq, groups), blank, torch.nan)
+        # A user's feature may return a view of the windows.
+        features = fill_channels(
+            self.feature(windows, self.sfreq, groups).clone(), blank, torch.nan
+        )
         energy = torch.linalg.vector_norm(windows, dim=-1).square() / windows.shape[-1]
         found = {"features": features, "dead": dead, "reasons": reasons, "energy": energy}
         return found | {"hum": humming(windows, self.sfreq, energy, ~dead)}

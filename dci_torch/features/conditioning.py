@@ -24,7 +24,7 @@ def fill_channels(values: Tensor, channels: Tensor, fill: float) -> Tensor:
     """In place. values: (n_windows, n_channels, n). channels: (n_windows, n_channels) booleans."""
     if values.device.type != "cpu":  # finding them would stall a GPU
         return values.masked_fill_(channels[..., None], fill)
-    values.numpy()[channels.numpy()] = fill
+    values.detach().numpy()[channels.numpy()] = fill
     return values
 
 
