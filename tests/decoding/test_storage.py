@@ -34,15 +34,18 @@ def decoder():
 @pytest.mark.parametrize(
     ("version", "model"),
     [(1, name) for name in ("robust", "static", "dag", "screening")]
-    + [(2, name) for name in ("robust", "calibrated", "headset", "paper", "temko")],
+    + [(2, name) for name in ("robust", "calibrated", "headset", "paper", "temko")]
+    + [(3, name) for name in ("robust", "trials", "dci")],
 )
 def test_stored_checkpoints_decide_as_they_did(version, model):
     signal = np.load(STORED / "signal.npy")
     decisions = Stream.from_checkpoint(STORED / f"format-{version}-{model}.ckpt").push(signal)
-    table = STORED / {1: "decisions.csv", 2: "decisions-2.csv"}[version]
+    table = STORED / ("decisions.csv" if version == 1 else f"decisions-{version}.csv")
     expected = pd.read_csv(table).query("model == @model")
     assert [d.state for d in decisions] == expected["state"].tolist()
     np.testing.assert_allclose([d.confidence for d in decisions], expected["confidence"], atol=1e-3)
+    if "relevant" in expected:
+        assert [" ".join(d.relevant) for d in decisions] == expected["relevant"].tolist()
 
 
 class Trap:
