@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dci_torch.data.buffer import SampleBuffer
+from dci_torch.data.readers.xdf import SHORTEST_GAP
 from dci_torch.stream import LATEST_EVENT
 
-# As in a file, a gap is a delay of so many seconds that the next half second does not make up.
-_SHORTEST_GAP, _SETTLING = 0.1, 0.5
+# As in a file, a gap is a delay of `SHORTEST_GAP` that so many seconds do not make up.
+_SETTLING = 0.5
 
 
 class Chunk(NamedTuple):
@@ -47,7 +48,7 @@ class Clock:
         if self._held:
             values, stamps = np.c_[self._held[0], values], np.r_[self._held[1], stamps]
         self._held, chunks = None, []
-        ends = np.flatnonzero(np.diff(stamps) > _SHORTEST_GAP + 1 / self.sfreq) + 1
+        ends = np.flatnonzero(np.diff(stamps) > SHORTEST_GAP + 1 / self.sfreq) + 1
         for begin, end in zip([0, *ends], [*ends, len(stamps)], strict=True):
             delay = self._delay(stamps[begin : begin + self._settling])
             if delay and len(stamps) - begin < self._settling and not self._interrupted:
@@ -58,12 +59,12 @@ class Clock:
 
     def _delay(self, stamps: np.ndarray) -> float:
         """The seconds by which all of the next stamps are late, or 0. stamps: (n_times,)."""
-        if not self.n_times or stamps[0] - self._stamps.last < _SHORTEST_GAP + 1 / self.sfreq:
+        if not self.n_times or stamps[0] - self._stamps.last < SHORTEST_GAP + 1 / self.sfreq:
             return 0.0
         before = self._stamps.latest(self._settling)
         offsets = np.r_[before, stamps] - np.arange(len(before) + len(stamps)) / self.sfreq
         delay = offsets[len(before) :].min() - offsets[: len(before)].min()
-        return float(delay) if delay >= _SHORTEST_GAP else 0.0
+        return float(delay) if delay >= SHORTEST_GAP else 0.0
 
     def _take(self, values: np.ndarray, stamps: np.ndarray, delay: float) -> Chunk:
         """values: (n_channels, n_times). stamps: (n_times,)."""

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from dci_torch.data.acquisition import Acquisition
+from dci_torch.data.readers.xdf import mne_kinds
 from dci_torch.data.recording import Recording
 from dci_torch.data.scalp import Scalp, standardise
 from dci_torch.data.selection import keep_channels
@@ -41,9 +42,7 @@ class Header(NamedTuple):
 
     def source(self, values: np.ndarray) -> Source:
         """What a reader would make of the stream. values: (n_channels, n_times), as they came."""
-        is_eeg = [kind.upper() in ("EEG", "") for kind in self.kinds]
-        kinds = ["eeg" if own or not any(is_eeg) else "misc" for own in is_eeg]
-        info = mne.create_info(list(self.names), self.sfreq, kinds, verbose="error")
+        info = mne.create_info(list(self.names), self.sfreq, mne_kinds(self.kinds), verbose="error")
         units = [Stored(_POWERS.get(unit) or unit_name(unit)) for unit in self.units]
         stored = dict(zip(info.ch_names, units, strict=True))
         return Source(mne.io.RawArray(values, info, verbose="error"), None, stored=stored)

@@ -23,7 +23,7 @@ from dci_torch.data.source import (
 from dci_torch.data.tables import clock
 from dci_torch.data.tables.layout import MISSING, Layout, find_layout
 from dci_torch.data.tables.text import open_text, plain_code, tidy
-from dci_torch.errors import InputError, listing
+from dci_torch.errors import InputError, counted, listing
 
 _TIME = re.compile(r"(?i)(date[ _]?)?time[ _]?(stamps?|s)?([\W_].*)?|(t|sec(ond)?s|ms)([ _(\[].*)?")
 _LABEL = re.compile(r"(?i)labels?|class|state|condition|target|stage|y|eye_?detection")
@@ -202,5 +202,6 @@ def _timing(
         )
     notes = [] if declared else [f"its timestamps give {sfreq:g} Hz"]
     if lost.any():
-        notes.append(f"{np.count_nonzero(lost)} gaps in time, {lost.sum() / sfreq:.3g} s in all")
+        gaps = counted(int(np.count_nonzero(lost)), "gap")
+        notes.append(f"{gaps} in time, {lost.sum() / sfreq:.3g} s in all")
     return sfreq, lost, notes

@@ -1,6 +1,7 @@
 """XDF, as the Lab Streaming Layer records it: one stream of EEG, and any number of markers."""
 
 import logging
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,11 @@ from dci_torch.data.source import (
     unit_name,
 )
 from dci_torch.data.tables import clock
-from dci_torch.errors import InputError, listing
+from dci_torch.errors import InputError, counted, listing
 
 Stream = dict[str, Any]
 # Shorter delays come from the network, and are no loss of samples.
-_SHORTEST_GAP = 0.1
+SHORTEST_GAP = 0.1
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Source:
@@ -96,19 +97,25 @@ def _channels(stream: Stream) -> tuple[list[str], list[str], list[str | None]]:
     listed = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
     listed = listed if len(listed) == count else [{}] * count
     names = [_field(channel, "label") or str(i + 1) for i, channel in enumerate(listed)]
-    is_eeg = [_field(channel, "type").upper() in ("EEG", "") for channel in listed]
-    kinds = ["eeg" if own or not any(is_eeg) else "misc" for own in is_eeg]
+    kinds = mne_kinds([_field(channel, "type") for channel in listed])
     return names, kinds, [unit_name(_field(channel, "unit")) for channel in listed]
+
+
+def mne_kinds(types: Sequence[str]) -> list[str]:
+    """MNE's types for those that a stream gives its channels. If none is EEG, any may be."""
+    is_eeg = [own.upper() in ("EEG", "") for own in types]
+    return ["eeg" if own or not any(is_eeg) else "misc" for own in is_eeg]
 
 
 def _positions(path: Path, stamps: np.ndarray, sfreq: float) -> tuple[np.ndarray, list[str]]:
     """Each sample's (n_times,) place once gaps count as time, and notes. stamps: (n_times,)."""
     measured, lost = clock.rate_and_gaps(str(path), stamps - stamps[0])
     pauses = lost / (measured or sfreq)
-    pauses[pauses < _SHORTEST_GAP] = 0
+    pauses[pauses < SHORTEST_GAP] = 0
     notes = []
     if measured and abs(measured / sfreq - 1) > clock.RATE_TOLERANCE:
         notes.append(f"read at its stated {sfreq:g} Hz, though its timestamps show {measured:.3g}")
     if pauses.any():
-        notes.append(f"{np.count_nonzero(pauses)} gaps in time, {pauses.sum():.3g} s in all")
+        gaps = counted(int(np.count_nonzero(pauses)), "gap")
+        notes.append(f"{gaps} in time, {pauses.sum():.3g} s in all")
     return np.arange(len(stamps)) + np.cumsum(np.round(pauses * sfreq)).astype(int), notes
