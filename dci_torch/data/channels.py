@@ -16,6 +16,8 @@ NEUROSCAN_64 = tuple(
     P7 P5 P3 P1 Pz P2 P4 P6 P8 PO7 PO5 PO3 POz PO4 PO6 PO8 CB1 O1 Oz O2 CB2""".split()  # noqa: SIM905
 )
 
+# The centre of a standard cap in the head frame, in metres.
+CAP_CENTRE = (0, 0.015, 0.04)
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 # Fewer names like A1 or E1 are the ears and eyes of a sleep lab, and no BioSemi or EGI cap.
 FEWEST_LETTERED = 8

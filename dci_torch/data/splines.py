@@ -5,13 +5,11 @@ from functools import lru_cache
 import mne
 import numpy as np
 
-from dci_torch.data.channels import placed_info
+from dci_torch.data.channels import CAP_CENTRE, placed_info
 
 # For each channel, x, y and z.
 Positions = tuple[tuple[float, ...], ...]
 FEWEST_SOURCES = 3
-# The centre of a standard cap in the head frame, in metres.
-_ORIGIN = (0, 0.015, 0.04)
 
 
 @lru_cache(maxsize=4096)
@@ -21,7 +19,7 @@ def spline_matrix(positions: Positions, trusted: tuple[bool, ...]) -> np.ndarray
         return np.diag(trusted).astype(np.float32)
     raw = mne.io.RawArray(np.eye(len(trusted)), _info(positions).copy(), verbose="error")
     raw.info["bads"] = [name for name, good in zip(raw.ch_names, trusted, strict=True) if not good]
-    return raw.interpolate_bads(origin=_ORIGIN, verbose="error").get_data().astype(np.float32)
+    return raw.interpolate_bads(origin=CAP_CENTRE, verbose="error").get_data().astype(np.float32)
 
 
 @lru_cache(maxsize=1)

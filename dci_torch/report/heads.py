@@ -9,13 +9,11 @@ import pandas as pd
 from matplotlib.colors import to_hex, to_rgba
 from matplotlib.figure import Figure
 
-from dci_torch.data.channels import locate
+from dci_torch.data.channels import CAP_CENTRE, locate
 from dci_torch.decoding.electrodes import Electrodes
 from dci_torch.report.sheet import POINTS, STEPS, Key, Sheet, text_width
 from dci_torch.report.style import ALARM, FAINT, INK, SHADES, WIDTH, ink_on, short
 
-# In metres. The head frame's origin is not the centre of the cap.
-_CENTRE = (0, 0.015, 0.04)
 # The largest disc, as a share of the head's radius, and the most that all get their names.
 _LARGEST, _MOST_NAMED = 0.135, 32
 # An electrode is painted red if it is bad in this share of the recordings, and else ringed.
@@ -31,7 +29,7 @@ def flat_layout(positions: np.ndarray) -> tuple[np.ndarray, float]:
 
     positions: (n_channels, 3). The distance from the middle is the angle from the vertex.
     """
-    x, y, z = (positions - _CENTRE).T
+    x, y, z = (positions - CAP_CENTRE).T
     angle, bearing = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     reach = (0.98 - _LARGEST) * angle / max(angle.max(), np.pi / 2)
     places = reach[:, None] * np.c_[np.cos(bearing), np.sin(bearing)]
