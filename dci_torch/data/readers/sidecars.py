@@ -93,12 +93,9 @@ def _describe_channels(source: Source, channels: list[Record], options: ReadOpti
 def _take_events(source: Source, table: Path, options: ReadOptions) -> None:
     """`trial_type` names an event. `data.events` may also name its `value`."""
     listed = _records(table, "onset", options)
-    if len(rows := [row for row in listed if row["onset"].lower() not in ("", "nan")]) < len(
-        listed
-    ):
-        source.notes.append(
-            f"rows of events.tsv without an onset are skipped ({len(listed) - len(rows)})"
-        )
+    rows = [row for row in listed if row["onset"].lower() not in ("", "nan")]
+    if untimed := len(listed) - len(rows):
+        source.notes.append(f"rows of events.tsv without an onset are skipped ({untimed})")
     if not rows:
         return
     column = str(options.label_column).lower()
