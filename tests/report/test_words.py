@@ -30,6 +30,13 @@ def test_the_pooled_score_leads_and_not_the_mean_of_folds():
     assert ["Accuracy", "50.0%", "62.5%"] in score_table(result).iloc[:, :3].to_numpy().tolist()
 
 
+def test_one_window_is_counted_in_the_singular():
+    result = result_of("ab", [0, 1])
+    unlabelled = replace(result, table=result.table.assign(label=""))
+    assert verdict(unlabelled, None)[0].startswith("2 windows were decided")
+    assert verdict(unlabelled.only(np.array([0])), None)[0].startswith("1 window was decided")
+
+
 def test_the_interval_of_like_subjects_is_students():
     shares = np.array([45, 30, 40, 35, 42]) / 50
     expected = stats.t.interval(0.95, 4, shares.mean(), stats.sem(shares))
