@@ -41,7 +41,7 @@ def test_stored_checkpoints_decide_as_they_did(version, model):
     signal = np.load(STORED / "signal.npy")
     decisions = Stream.from_checkpoint(STORED / f"format-{version}-{model}.ckpt").push(signal)
     table = STORED / ("decisions.csv" if version == 1 else f"decisions-{version}.csv")
-    expected = pd.read_csv(table).query("model == @model")
+    expected = pd.read_csv(table, na_filter=False).query("model == @model")
     assert [d.state for d in decisions] == expected["state"].tolist()
     np.testing.assert_allclose([d.confidence for d in decisions], expected["confidence"], atol=1e-3)
     if "relevant" in expected:
