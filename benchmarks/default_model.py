@@ -22,6 +22,8 @@ from dci_torch.studies.windows import Windowing, cut_windows
 Recordings = Sequence[Recording]
 # Twelve people of 50 minutes have the paper's 18,000 windows, and a quarter of them can be tested.
 _PEOPLE, _MINUTES = 12, 50
+# A few seconds can vary twofold on a shared machine, so both sides take the median of these runs.
+_REPEATS = 3
 
 
 def _in_memory(recordings: Recordings) -> list[Recording]:
@@ -93,13 +95,12 @@ def against_pyriemann(options: dict[str, str]) -> None:
         eyes = load_recordings(Path(folder) / "eegmmidb/eyes.csv")
         studies = {"eyes": (eyes, eyes, 1)} | studies
     for name, (whole, part, scale) in studies.items():
-        own, _ = timed(partial(_ours, *_fold(whole), options["device"]))
-        for mean, title in (("riemann", "pyRiemann"), ("logeuclid", "with the log-Euclidean mean")):
-            report(
-                f"default, {name}, {title}",
-                scale * timed(partial(_peer, *_fold(part), mean))[0],
-                own,
-            )
+        repeats = _REPEATS if scale == 1 else 1
+        own, _ = timed(partial(_ours, *_fold(whole), options["device"]), repeats)
+        fast, _ = timed(partial(_peer, *_fold(part), "logeuclid"), repeats)
+        report(f"default, {name}, pyRiemann with the log-Euclidean mean", scale * fast, own)
+        usual, _ = timed(partial(_peer, *_fold(part), "riemann"))
+        report(f"default, {name}, pyRiemann", scale * usual, own)
 
 
 def _train(minutes: float, device: str, path: Path) -> float:
