@@ -36,7 +36,7 @@ def test_robustness(experiment):
 
 def test_ablation(experiment):
     table = experiment("ablation", "experiment.seeds=1")
-    assert table["model"].str.startswith("without").sum() == 8 and (table["clean"] > 0.9).all()
+    assert table["model"].str.startswith("without").sum() == 9 and (table["clean"] > 0.9).all()
 
 
 def test_smoothing_delays_a_change(cli, tmp_path):
