@@ -29,6 +29,7 @@ def refusals():
 
 
 def main(folder):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     configure()
     raw = mne.io.read_raw(f"{folder}/played_raw.fif", preload=True, verbose="error")
     command = [sys.executable, "evaluate.py", "data=lsl", "data.stream=amp", "data.outlet=states"]
