@@ -109,7 +109,10 @@ def _mirrored(samples: np.ndarray) -> np.ndarray:
     """(n_channels,) whether each is another's negative. samples: (n_channels, n_times)."""
     steps = np.diff(samples)
     steps /= np.linalg.norm(steps, axis=1, keepdims=True) + _FLOOR
-    return np.min(steps @ steps.T, axis=1) < _MIRRORED
+    mirrors = steps @ steps.T < _MIRRORED
+    # A loud electrode inside an average reference mirrors all the others, which makes no pair.
+    paired = mirrors.sum(1) == 1
+    return paired & (mirrors & paired).any(1)
 
 
 def _median(values: np.ndarray) -> np.ndarray:
