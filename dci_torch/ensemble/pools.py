@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot, pad
+from torch.nn.functional import pad
 
 from dci_torch.ensemble.examples import Examples
 from dci_torch.errors import InputError, Spec
@@ -119,7 +119,7 @@ class GroupPools(Fitted):
         With `out_of_fold`, `train_votes` come from heads that did not see the window's block.
         """
         x, valid = join_groups(self.scaler.fit(examples.features)(examples.features), rows)
-        classes = one_hot(examples.truth, len(examples.classes)).float()
+        classes = examples.targets
         targets = classes * valid[..., None]
         if out_of_fold:
             self.pool.fit(x, targets, seed)

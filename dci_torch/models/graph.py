@@ -23,7 +23,7 @@ def class_precision(scaled: Tensor, examples: Examples) -> Tensor:
     scaled: (n_windows, n_channels, n_features), from `Scaler`.
     """
     x, valid = join_groups(scaled, Grouping.check(None, scaled).rows)
-    truth = one_hot(examples.truth, len(examples.classes)).float()
+    truth = examples.targets
     claims = x.new_zeros(*scaled.shape[:2], truth.shape[1])
     for fit, held in (map(examples.on_device, fold) for fold in examples.folds):
         _, index = Bank(x[:, fit], valid[:, fit], Search()).nearest(x[:, held], _NEIGHBOURS)

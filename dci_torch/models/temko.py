@@ -89,7 +89,7 @@ class TemkoClassifier(ChannelClassifier):
         # Balanced, or a channel that always votes for the commonest class would look important.
         valid = net.pools.train_valid
         right = self._shares(net.pools.train_votes, valid).argmax(-1) == examples.truth[:, None]
-        classes = torch.nn.functional.one_hot(examples.truth, n_classes).float().T
+        classes = examples.targets.T
         recall = classes @ (right & valid).float() / (classes @ valid.float()).clamp(min=1)
         net.prior = (recall.mean(0) - 1 / n_classes).clamp(min=_LEAST_PRIOR)
 
