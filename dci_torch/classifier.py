@@ -21,7 +21,7 @@ from dci_torch.data.trials import Trials, as_trials, end_to_end
 from dci_torch.decoding.decoder import Decoder
 from dci_torch.decoding.recipe import MODELS, Recipe
 from dci_torch.decoding.result import channel_arrays
-from dci_torch.ensemble.examples import INNER_FOLDS, as_column
+from dci_torch.ensemble.examples import as_column, thirds
 from dci_torch.errors import InputError, Spec, listing
 from dci_torch.model_selection.runner import Runner
 from dci_torch.models.base import ChannelClassifier
@@ -149,7 +149,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         study = Study.align(
             [replace(recording, labels=spans)], recipe.windows, recipe.preprocess.resample
         )
-        units = _thirds(truth) if blocks is None else as_column("blocks", blocks, len(truth))
+        units = thirds(truth) if blocks is None else as_column("blocks", blocks, len(truth))
         study = replace(study, windows=study.windows.assign(subject=units.astype(str)))
         self.decoder_ = Runner(study, self.accelerator).fit(recipe, Split("subjects"))
         return self
@@ -337,12 +337,6 @@ def _warn_of_overlap(trials: Trials, truth: np.ndarray) -> None:
             "runs, or use dci_torch.cross_validate, which leaves out the overlap.",
             stacklevel=3,
         )
-
-
-def _thirds(truth: np.ndarray) -> np.ndarray:
-    """(n_trials,) the third of its class that each trial lies in. truth: (n_trials,)."""
-    rank = pd.Series(truth).groupby(truth).cumcount().to_numpy()
-    return INNER_FOLDS * rank // np.bincount(truth)[truth]
 
 
 def _by_row(values: np.ndarray, channels: Sequence[str], trials: Trials) -> np.ndarray:

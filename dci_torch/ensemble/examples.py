@@ -199,8 +199,13 @@ class Examples:
             pure = np.where(np.count_nonzero(counts, axis=1) == 1, counts.argmax(1), -1)
             if len(first) > 1 and not ((counts > 0).sum(0) == 1).all():
                 return np.argsort(np.lexsort((first, pure)))[block] % INNER_FOLDS
-        fold = np.empty(len(self.y), int)
-        for index in range(len(self.classes)):
-            own = np.flatnonzero(self.y == index)
-            fold[own] = INNER_FOLDS * np.arange(len(own)) // len(own)
-        return fold
+        return thirds(self.y)
+
+
+def thirds(y: np.ndarray) -> np.ndarray:
+    """(n_windows,) the third of its class that each window lies in. y: (n_windows,) indices."""
+    third = np.empty(len(y), int)
+    for index in np.unique(y):
+        own = np.flatnonzero(y == index)
+        third[own] = INNER_FOLDS * np.arange(len(own)) // len(own)
+    return third
