@@ -81,6 +81,11 @@ class FrontEnd:
         makers = {"covariance": CapCovariance} if self.whole_cap else FEATURES
         return build("features", self.features, makers)
 
+    @property
+    def n_steps(self) -> int:
+        """How many amplitudes of a trial's time course follow the whole cap's covariances."""
+        return self.feature.n_steps if isinstance(self.feature, CapCovariance) else 0
+
     @cached_property
     def reference(self) -> list[int] | None:
         """The indices of the channels whose mean is the reference."""

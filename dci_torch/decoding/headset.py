@@ -15,7 +15,7 @@ from dci_torch.decoding.frontend import CPU, FrontEnd
 from dci_torch.ensemble.examples import Examples
 from dci_torch.ensemble.pools import Grouping, dead_rows
 from dci_torch.errors import InputError, Spec, check_count, split_spec
-from dci_torch.features.cap import Cap, CapCovariance, pack
+from dci_torch.features.cap import Cap, pack
 from dci_torch.models.static import StaticClassifier
 from dci_torch.preprocessing.measures import power
 from dci_torch.selectors import choose_channels
@@ -121,7 +121,7 @@ def take_channels(described: Described, wide: FrontEnd, narrow: FrontEnd) -> Ten
         whole = {name: tensor[part] for name, tensor in described.items()}
         taken = {name: tensor[:, rows] for name, tensor in whole.items()}
         if wide.whole_cap:
-            cap = Cap.of(whole["features"], _n_steps(wide))
+            cap = Cap.of(whole["features"], wide.n_steps)
             packed = pack(cap.covariances[:, :, rows][..., rows])
             packed = torch.cat([packed, cap.amplitudes[:, rows]], -1)
             taken["features"] = packed.masked_fill_(taken["dead"][..., None], torch.nan)
@@ -136,7 +136,7 @@ def of_each_channel(features: Tensor, front: FrontEnd) -> Tensor:
     """
     parts = []
     for part in _chunks(features.shape):
-        cap = Cap.of(features[part], _n_steps(front)).rereferenced(front.reference)
+        cap = Cap.of(features[part], front.n_steps).rereferenced(front.reference)
         own = torch.cat([power(cap.covariances).mT, cap.amplitudes], -1)
         parts.append(own.where(cap.live[..., None], torch.nan))
     return torch.cat(parts)
@@ -145,8 +145,3 @@ def of_each_channel(features: Tensor, front: FrontEnd) -> Tensor:
 def _chunks(shape: Sequence[int]) -> Iterable[slice]:
     """shape: n_windows, n_channels and n_features, which unpacking doubles."""
     return chunks(shape[0], 2 * shape[1] * shape[2], CPU)
-
-
-def _n_steps(front: FrontEnd) -> int:
-    assert isinstance(front.feature, CapCovariance)
-    return front.feature.n_steps

@@ -284,7 +284,7 @@ class Recipe:
             "reference": front.reference,
             "shrinkage": getattr(front.feature, "shrinkage", None),
             "seed": self.seed,
-            "n_steps": getattr(front.feature, "n_steps", 0),
+            "n_steps": front.n_steps,
         }
         defaults = {"shrinkage": Covariance.shrinkage, "seed": Recipe.seed}
         for name in options.keys() & chosen.keys():
